@@ -1,0 +1,109 @@
+package publisher
+
+import (
+	"github.com/pushlab/pushlab/internal/nacm"
+	"github.com/pushlab/pushlab/internal/tree"
+)
+
+// Datastores makes the update records of datastore subscriptions (RFC 8641).
+//
+// Except for Admit, the methods of these three interfaces are called with the
+// publisher's lock held. They must not wait, and must not call the Sink.
+type Datastores interface {
+	// Select reads an entry of /subscriptions. It returns a *Refusal for terms it cannot meet.
+	Select(terms *tree.Node) (Selection, error)
+}
+
+// A Selection is a datastore, a filter and a trigger.
+type Selection interface {
+	// Admit refuses a selection whose updates would be too large.
+	Admit(rights *nacm.Rights, encoding Encoding) error
+	// Describe adds to a subscription-started or subscription-modified.
+	Describe(notification *tree.Builder)
+	// Start begins the updates for one receiver. After a modification, previous is the stopped feed.
+	Start(sink *Sink, previous Feed) Feed
+}
+
+// A Feed makes the updates for one receiver.
+type Feed interface {
+	Stop()
+	// Resume says that a suspension is over.
+	Resume()
+	Resync()
+	RightsChanged()
+}
+
+// A Sink takes the updates of one feed. Once the feed is stopped it takes nothing.
+type Sink struct {
+	r    *receiver
+	feed Feed
+}
+
+// ID returns the subscription's id.
+func (s *Sink) ID() ID { return s.r.sub.id }
+
+func (s *Sink) do(f func(r *receiver)) {
+	s.r.sub.p.mu.Lock()
+	defer s.r.sub.p.mu.Unlock()
+	if s.r.feed == s.feed {
+		f(s.r)
+	}
+}
+
+// Receiver says how to make the next update. It reports false if the receiver would not take one.
+func (s *Sink) Receiver() (rights *nacm.Rights, encoding Encoding, ready bool) {
+	s.do(func(r *receiver) {
+		rights, encoding, ready = r.queue.link.rights, r.sub.encoding, r.state == active || r.heldByFeed
+	})
+	return rights, encoding, ready
+}
+
+// Send queues an update, and reports whether it did. If not, the receiver has
+// been told. Send ends a suspension that the feed began.
+func (s *Sink) Send(e *Event) (sent bool) {
+	s.do(func(r *receiver) {
+		if r.heldByFeed {
+			r.resume()
+		}
+		sent = r.state == active && r.enqueue(Message{r.sub.p.newRecord(e), r.sub.id, r.sub.encoding, updateRecord})
+	})
+	return sent
+}
+
+// Suspend tells the receiver that updates are missing, until the next Send.
+func (s *Sink) Suspend(reason Reason) {
+	s.do(func(r *receiver) {
+		if r.state == active {
+			r.suspend(reason)
+			r.heldByFeed = true
+		}
+	})
+}
+
+// Resync carries out resync-subscription (RFC 8641, 4.4.4).
+func (l *Link) Resync(id ID) error {
+	l.p.mu.Lock()
+	s, err := l.own(id, NoSuchSubscriptionResync)
+	var t *terms
+	if err == nil {
+		t = s.terms
+	}
+	rights := l.rights
+	l.p.mu.Unlock()
+	switch {
+	case err != nil:
+	case t.stated.Get("on-change") == nil:
+		err = Refuse(NoSuchSubscriptionResync, "subscription %d is not on-change", id)
+	case t.stated.TextOr("on-change/sync-on-start") == "false":
+		return Refuse(OnChangeSyncUnsupported, "subscription %d has sync-on-start false, which forbids a push-update", id).rpcError("", false)
+	default:
+		err = t.selection.Admit(rights, t.encoding)
+	}
+	l.p.mu.Lock()
+	defer l.p.mu.Unlock()
+	if err == nil && s.receivers[0].feed != nil {
+		l.hold(s.receivers[0].queue)
+		s.receivers[0].feed.Resync()
+	}
+	return answer(err, "resync-subscription", true)
+}
