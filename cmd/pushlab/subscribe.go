@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pushlab/pushlab/dscp"
+	"github.com/pushlab/pushlab/internal/receiver"
+	"github.com/pushlab/pushlab/internal/request"
+	"github.com/pushlab/pushlab/internal/schema"
+	"github.com/pushlab/pushlab/internal/xmldom"
+	"github.com/pushlab/pushlab/netconf"
+)
+
+type subscribeFlags struct {
+	request.Subscription
+	subtree, replay, dscp string
+	encoding              *choice
+}
+
+func subscribeCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use: "subscribe [HOST[:PORT]]", Short: "Subscribe to a device, and print what it sends", Args: cobra.MaximumNArgs(1),
+		Example: "  pushlab subscribe\n  pushlab subscribe --xpath \"/ietf-alarms:alarm-notification[perceived-severity='major']\" --dscp EF",
+	}
+	var f subscribeFlags
+	c.Flags().StringVar(&f.Stream, "stream", "NETCONF", "the event stream's `NAME`")
+	c.Flags().StringVar(&f.XPath, "xpath", "", "XPath filter, with module names as prefixes in the `EXPR`")
+	c.Flags().StringVar(&f.subtree, "subtree", "", "subtree filter: `XML`, or a file of it")
+	c.Flags().StringVar(&f.replay, "replay", "", "replay first, since a `TIME` such as 2026-01-31T12:00:00Z, or 10m ago")
+	c.Flags().StringVar(&f.dscp, "dscp", "", "the `DSCP` to ask for: a number, or a name such as AF41")
+	f.encoding = addChoice(c, "encoding", "the encoding to ask for", "xml", "json")
+	c.MarkFlagsMutuallyExclusive("xpath", "subtree")
+	printing, client := addPrinting(c, "text", "json", "xml"), addClient(c)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			client.address = args[0]
+		}
+		if err := f.complete(); err != nil {
+			return bad(err)
+		}
+		return printing.print(c.Context(), func(ctx context.Context, printer *receiver.Printer) error {
+			return client.session(ctx, func(session *netconf.Client) error {
+				reply, err := session.Call(ctx, f.Establish())
+				if err != nil {
+					return err
+				}
+				root, _ := xmldom.Parse(reply, xmldom.DefaultDepth) // only for the note below
+				fmt.Fprintf(os.Stderr, "subscribed, with id %q\n", root.Child("id").Value())
+				return receiver.Follow(ctx, session, "", printer)
+			})
+		})
+	}
+	return c
+}
+
+func (f *subscribeFlags) complete() (err error) {
+	f.JSON = f.encoding.value == "json"
+	if f.dscp != "" {
+		f.DSCP = new(dscp.Value)
+		if *f.DSCP, err = dscp.Parse(f.dscp); err != nil {
+			return err
+		}
+	}
+	if ago, err := time.ParseDuration(f.replay); err == nil {
+		f.Replay = time.Now().Add(-ago.Abs())
+	} else if f.Replay, err = schema.ParseTime(f.replay); err != nil && f.replay != "" {
+		return fmt.Errorf("--replay: %w, nor a span such as 10m", err)
+	}
+	if f.subtree == "" {
+		return nil
+	}
+	name, data, err := readInput(f.subtree)
+	if err != nil {
+		return errors.Unwrap(err)
+	}
+	if f.Subtree, err = xmldom.ParseAll(data, xmldom.DefaultDepth); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	if len(f.Subtree) == 1 && f.Subtree[0].Name == "filter" {
+		f.Subtree = f.Subtree[0].Children
+	}
+	return nil
+}
+
+func receiveCommand() *cobra.Command {
+	c := &cobra.Command{Use: "receive", Short: "Be the receiver of configured subscriptions, and print what comes", Args: cobra.NoArgs}
+	address := c.Flags().String("listen", "127.0.0.1:4334", "`ADDR` for devices to call home to (RFC 8071)")
+	printing, flags := addPrinting(c, "text", "json", "xml"), addLogin(c)
+	c.RunE = func(c *cobra.Command, _ []string) error {
+		login, err := flags.login()
+		if err != nil {
+			return err
+		}
+		return printing.print(c.Context(), func(ctx context.Context, printer *receiver.Printer) error {
+			listener, err := new(net.ListenConfig).Listen(ctx, "tcp", *address)
+			if err != nil {
+				return err
+			}
+			fmt.Fprintf(os.Stderr, "waiting for calls on %s\n", listener.Addr())
+			return receiver.CallHome(ctx, listener, login, printer, slog.Default())
+		})
+	}
+	return c
+}

@@ -1,0 +1,70 @@
+package device
+
+import (
+	"runtime"
+	"sync"
+	"time"
+
+	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/nacm"
+	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/version"
+	"github.com/pushlab/pushlab/internal/yanglib"
+)
+
+const (
+	systemTop      = "ietf-system:system"
+	systemStateTop = "ietf-system:system-state"
+	instancesTop   = "ietf-network-instance:network-instances"
+)
+
+// addSources puts the operational datastore together. What never changes is built on first use.
+func (d *Device) addSources() {
+	s, library := d.model.Schema, d.model.Library
+	var datastores []string
+	for _, name := range d.store.Names() {
+		datastores = append(datastores, string(name))
+	}
+	mounted := sync.OnceValue(func() *tree.Node { return library.Mounted(datastores) })
+	for _, source := range append(d.network.Sources(), []datastore.Source{
+		{Tops: yanglib.Tops, Read: sync.OnceValue(func() *tree.Node { return library.State(datastores) })},
+		{Tops: []string{instancesTop}, Read: func() *tree.Node { return d.belowEachVRF(mounted) }, Volatile: true},
+		{Tops: []string{systemTop, systemStateTop}, Read: d.system, Volatile: true},
+		{Tops: []string{nacm.Top}, Read: func() *tree.Node { return d.denials.State(s) }, Volatile: true},
+		{Tops: publisher.StreamTops, Read: d.publisher.Streams, Volatile: true},
+		{Tops: publisher.SubscriptionTops, Read: d.publisher.Subscriptions, Volatile: true},
+	}...) {
+		d.state.Add(source)
+	}
+}
+
+func (d *Device) belowEachVRF(node func() *tree.Node) *tree.Node {
+	return tree.Build(d.model.Schema, "").In(instancesTop, func(list *tree.Builder) {
+		for instance := range d.running().All(instancesTop + "/network-instance") {
+			if instance.Get("vrf-root") != nil {
+				list.In("network-instance", func(b *tree.Builder) {
+					b.Leaf("name", instance.Get("name").Text()).In("vrf-root", func(b *tree.Builder) { b.Put(node()) })
+				})
+			}
+		}
+	}).Node()
+}
+
+func (d *Device) hostname() string {
+	if configured := d.running().Get(systemTop + "/hostname"); configured != nil {
+		return configured.Text()
+	}
+	return d.config.Name
+}
+
+func (d *Device) system() *tree.Node {
+	return tree.Build(d.model.Schema, "").
+		In(systemTop, func(b *tree.Builder) { b.Leaf("hostname", d.hostname()) }).
+		In(systemStateTop, func(b *tree.Builder) {
+			b.In("platform", func(b *tree.Builder) {
+				b.Leaf("os-name", "pushlab").Leaf("os-release", version.String()).Leaf("machine", runtime.GOARCH)
+			})
+			b.In("clock", func(b *tree.Builder) { b.Time("current-datetime", time.Now()).Time("boot-datetime", d.booted) })
+		}).Node()
+}

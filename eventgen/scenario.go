@@ -1,0 +1,144 @@
+// Package eventgen plays scenarios: synthetic events over time.
+//
+// A scenario runs on a clock of its own. The same seed gives the same events in
+// the same order however busy the machine is; only their real times differ.
+package eventgen
+
+import (
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/pushlab/pushlab/internal/modules"
+	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/schema"
+	"github.com/pushlab/pushlab/internal/spelling"
+	"github.com/pushlab/pushlab/internal/yamlfile"
+)
+
+//go:embed scenarios/*.yaml
+var shipped embed.FS
+
+// Builtin lists the scenarios that need no file.
+func Builtin() []string {
+	entries, _ := shipped.ReadDir("scenarios") // it is embedded
+	var names []string
+	for _, entry := range entries {
+		names = append(names, strings.TrimSuffix(entry.Name(), ".yaml"))
+	}
+	return names
+}
+
+// standardStreams are on every device, unless its scenario defines them otherwise.
+var standardStreams = []publisher.Stream{
+	{Name: "alarms", Description: "Alarms that are raised and cleared."},
+	{Name: "syslog", Description: "Log messages."},
+}
+
+// A Scenario is a scenario that has been checked against a schema. Devices may share it.
+type Scenario struct {
+	model   *modules.Model
+	streams []publisher.Stream
+	sources []*source
+	replies map[*schema.Node]reply
+}
+
+// Load reads a built-in scenario by its name, or else a file.
+func Load(model *modules.Model, name string, readFile func(string) ([]byte, error)) (*Scenario, error) {
+	data, err := shipped.ReadFile("scenarios/" + name + ".yaml")
+	if err != nil {
+		data, err = readFile(name)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("the scenario %q is no file and is not built in%s", name, spelling.Hint(name, Builtin(), "built in"))
+	} else if err != nil {
+		return nil, err
+	}
+	file, err := yamlfile.Parse(name, data)
+	if err != nil {
+		return nil, err
+	}
+	s := &Scenario{model: model, streams: slices.Clone(standardStreams), replies: map[*schema.Node]reply{}}
+	root := file.Root.Only("description", "streams", "sources", "replies")
+	for _, n := range root.Get("streams").List() {
+		s.readStream(n)
+	}
+	for _, n := range root.Get("sources").List() {
+		s.sources = append(s.sources, s.readSource(n))
+	}
+	for _, n := range root.Get("replies").List() {
+		s.readReply(n)
+	}
+	if err := file.Err(); err != nil {
+		return nil, err
+	}
+	return s, s.rehearse(name)
+}
+
+// Streams returns the streams that the scenario needs.
+func (s *Scenario) Streams() []publisher.Stream { return s.streams }
+
+func (s *Scenario) readStream(n yamlfile.Node) {
+	n.Only("name", "description", "replay", "in-netconf")
+	stream := publisher.Stream{
+		Name: n.Get("name").Text(), Description: n.Get("description").Text(),
+		NoReplay: !n.Get("replay").Bool(true), Separate: !n.Get("in-netconf").Bool(true),
+	}
+	if stream.Name == "" || stream.Name != strings.TrimSpace(stream.Name) || len(stream.Name) > 100 {
+		n.Fail("a stream needs a name of up to 100 bytes, with no space around it")
+	}
+	s.streams = append(slices.DeleteFunc(s.streams, func(other publisher.Stream) bool { return other.Name == stream.Name }), stream)
+}
+
+func (s *Scenario) streamNames(n yamlfile.Node) []string {
+	known := []string{publisher.NETCONF}
+	for _, stream := range s.streams {
+		known = append(known, stream.Name)
+	}
+	for _, item := range n.List() {
+		if !slices.Contains(known, item.Text()) {
+			item.Fail("there is no stream %q%s", item.Text(), spelling.Hint(item.Text(), known, "streams"))
+		}
+	}
+	return n.Texts()
+}
+
+// A source runs its steps again and again, each time with new values.
+type source struct {
+	start, every time.Duration
+	count        int // 0: without end
+	values       []namedValue
+	steps        []step
+}
+
+type step struct {
+	offset  time.Duration // from the beginning of the round
+	event   *template
+	streams []string
+}
+
+func (s *Scenario) readSource(n yamlfile.Node) *source {
+	n.Only("name", "start", "every", "count", "values", "steps")
+	src := &source{start: n.Get("start").Duration(0), every: n.Get("every").Duration(0), count: n.Get("count").Count(0)}
+	if src.every == 0 {
+		src.count = max(src.count, 1)
+	}
+	names := slices.Clone(builtinValues)
+	for name, v := range n.Get("values").Pairs() {
+		names, src.values = append(names, name), append(src.values, namedValue{name, readValue(v)})
+	}
+	var offset time.Duration
+	for _, item := range n.Get("steps").List() {
+		item.Only("after", "event", "streams")
+		offset += item.Get("after").Duration(0)
+		src.steps = append(src.steps, step{offset, s.readEvent(item.Get("event"), names), s.streamNames(item.Get("streams"))})
+	}
+	if src.steps == nil {
+		n.Fail("a source needs steps")
+	}
+	return src
+}

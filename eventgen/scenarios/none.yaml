@@ -1,0 +1,1 @@
+description: Nothing happens unless a client makes it happen.

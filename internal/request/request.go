@@ -1,0 +1,144 @@
+// Package request writes the operations that pushlab's commands send. Users' text stays text in them.
+package request
+
+import (
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/pushlab/pushlab/dscp"
+	"github.com/pushlab/pushlab/internal/rpcerror"
+	"github.com/pushlab/pushlab/internal/schema"
+	"github.com/pushlab/pushlab/internal/xmldom"
+)
+
+const (
+	subscriptions = "urn:ietf:params:xml:ns:yang:ietf-subscribed-notifications"
+	control       = "urn:pushlab:control"
+)
+
+type element struct{ *xmldom.Element }
+
+func newElement(namespace, name string) element {
+	return element{&xmldom.Element{Namespace: namespace, Name: name}}
+}
+
+// add adds a child in the parent's namespace, and returns it.
+func (e element) add(name string, content ...*xmldom.Element) element {
+	child := newElement(e.Namespace, name)
+	child.Children, e.Children = content, append(e.Children, child.Element)
+	return child
+}
+
+// leaf adds a child unless its text is empty.
+func (e element) leaf(name, text string) {
+	if text != "" {
+		e.add(name).Text = text
+	}
+}
+
+func (e element) time(name string, t time.Time) {
+	if !t.IsZero() {
+		e.leaf(name, schema.FormatTime(t))
+	}
+}
+
+func (e element) String() string { return string(e.Append(nil, rpcerror.BaseNamespace)) }
+
+// Subscription holds the terms of establish-subscription. What is zero is left out.
+type Subscription struct {
+	Stream       string
+	XPath        string
+	Subtree      []*xmldom.Element
+	Replay, Stop time.Time
+	DSCP         *dscp.Value
+	JSON         bool
+}
+
+// Establish returns the operation.
+func (s Subscription) Establish() string {
+	e := newElement(subscriptions, "establish-subscription")
+	e.leaf("stream", s.Stream)
+	e.leaf("stream-xpath-filter", s.XPath)
+	if s.Subtree != nil {
+		e.add("stream-subtree-filter", s.Subtree...)
+	}
+	e.time("replay-start-time", s.Replay)
+	e.time("stop-time", s.Stop)
+	if s.DSCP != nil {
+		e.leaf("dscp", strconv.Itoa(int(*s.DSCP)))
+	}
+	if s.JSON {
+		e.leaf("encoding", "encode-json")
+	}
+	return e.String()
+}
+
+// Emit holds the input of pushlab-control's emit.
+type Emit struct {
+	Event   []*xmldom.Element
+	Streams []string
+	Count   uint64
+	Rate    float64
+	Wait    bool
+}
+
+// String returns the operation. An event may be in the envelope that it was received in.
+func (m Emit) String() string {
+	if len(m.Event) == 1 && m.Event[0].Name == "notification" && m.Event[0].Child("eventTime") != nil {
+		m.Event = slices.DeleteFunc(slices.Clone(m.Event[0].Children), func(e *xmldom.Element) bool { return e.Name == "eventTime" })
+	}
+	e := newElement(control, "emit")
+	e.add("event", m.Event...)
+	for _, stream := range m.Streams {
+		e.leaf("stream", stream)
+	}
+	e.leaf("count", strconv.FormatUint(m.Count, 10))
+	if m.Rate != 0 {
+		e.leaf("rate", strconv.FormatFloat(m.Rate, 'f', 6, 64))
+	}
+	e.leaf("wait-for-receivers", strconv.FormatBool(m.Wait))
+	return e.String()
+}
+
+// Message returns a log message as an event.
+func Message(text string) []*xmldom.Element {
+	e := newElement("urn:pushlab:events", "syslog-message")
+	e.leaf("severity", "notice")
+	e.add("message").Text = text
+	return []*xmldom.Element{e.Element}
+}
+
+// Operations reads XML that holds operations, each with or without its <rpc>.
+func Operations(data []byte) ([]string, error) {
+	elements, err := xmldom.ParseAll(data, xmldom.DefaultDepth)
+	if err != nil {
+		return nil, err
+	}
+	var operations []string
+	for _, e := range elements {
+		inner := []*xmldom.Element{e}
+		if e.Name == "rpc" {
+			inner = e.Children
+		}
+		for _, operation := range inner {
+			operations = append(operations, element{inBase(operation)}.String())
+		}
+	}
+	if operations == nil {
+		return nil, errors.New("there is no operation, such as <get/>")
+	}
+	return operations, nil
+}
+
+// inBase gives elements that have no namespace NETCONF's, as they would have inside <rpc>.
+func inBase(e *xmldom.Element) *xmldom.Element {
+	if _, declared := e.Scope.Namespace(""); e.Namespace == "" && !declared {
+		e.Namespace = rpcerror.BaseNamespace
+	}
+	for _, c := range e.Children {
+		inBase(c)
+	}
+	return e
+}

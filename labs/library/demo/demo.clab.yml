@@ -1,0 +1,29 @@
+# Both routers reach the collector most directly by the management network.
+# Their subscriptions say otherwise: r1's names an interface, and r2's a VRF.
+name: demo
+
+mgmt:
+  ipv4-subnet: 198.18.0.0/24
+
+topology:
+  defaults:
+    kind: linux
+    image: pushlab
+  nodes:
+    r1:
+      mgmt-ipv4: 198.18.0.11
+      cmd: device --kernel --config /config.xml
+      binds: [r1.xml:/config.xml]
+    r2:
+      mgmt-ipv4: 198.18.0.12
+      cmd: device --kernel --config /config.xml
+      binds: [r2.xml:/config.xml]
+    collector:
+      mgmt-ipv4: 198.18.0.100
+      cmd: receive --listen :4334
+
+  links:
+    - endpoints: ["r1:eth1", "collector:eth1"]
+      ipv4: ["", "192.0.2.2/30"]
+    - endpoints: ["r2:eth1", "collector:eth2"]
+      ipv4: ["", "203.0.113.2/30"]

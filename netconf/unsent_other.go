@@ -1,0 +1,7 @@
+//go:build !linux
+
+package netconf
+
+import "net"
+
+func keepUnsentShort(net.Conn) {}
