@@ -108,7 +108,6 @@ func (c *compiler) addChild(parent *Node, d definition, owner *Module) {
 		fail(d.statement, "case %s is not in a choice", d.Argument)
 	case kind != Case && parent.Kind == Choice:
 		parent = c.newNode(parent, Case, d, owner) // the shorthand of RFC 7950, 7.9.2
-		parent.draft.disabled = !c.supported(d)
 	}
 	n := c.newNode(parent, kind, d, owner)
 	n.AnyXML = d.Keyword == "anyxml"

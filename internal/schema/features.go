@@ -21,6 +21,7 @@ func (c *compiler) compileFeatures() {
 			continue
 		}
 		var defined []string
+		m.Features = nil
 		for _, u := range m.parts {
 			for _, d := range u.root().each("feature") {
 				defined = append(defined, d.Argument)
@@ -45,7 +46,7 @@ func (c *compiler) featureEnabled(d definition) bool {
 		c.enabled[d.statement] = deciding
 		chosen, restricted := c.opts.Features[d.unit.module.Name]
 		result := off
-		if c.supported(d) && (!restricted || slices.Contains(chosen, d.Argument)) {
+		if c.supported(d) && d.unit.module.current.Implemented && (!restricted || slices.Contains(chosen, d.Argument)) {
 			result = on
 		}
 		c.enabled[d.statement] = result

@@ -35,27 +35,27 @@ func Load(opts Options) (s *Schema, err error) {
 		}
 	}()
 	c := &compiler{
-		opts:    opts,
-		shelf:   shelf{given: map[string][]*document{}, search: opts.Search, searched: map[string][]*document{}},
-		loaded:  map[string]*Module{},
-		loading: map[*Module]bool{},
-		enabled: map[*statement]verdict{},
-		types:   map[*statement]*Type{},
-		busy:    map[*statement]bool{},
+		opts:     opts,
+		shelf:    shelf{given: map[string][]*document{}, search: opts.Search, searched: map[string][]*document{}},
+		loaded:   map[string]*Module{},
+		loading:  map[*Module]bool{},
+		patterns: map[*statement]*Pattern{},
+		busy:     map[*statement]bool{},
 		schema: &Schema{
 			Mounts: opts.Mounts,
-			byName: map[string]*Module{}, byNamespace: map[string]*Module{}, identities: map[string]*Identity{},
+			byName: map[string]*Module{}, byNamespace: map[string]*Module{},
 		},
 	}
 	c.loadModules()
 	c.nameModules()
-	c.compileFeatures()
-	c.compileIdentities()
-	c.checkDefinitions()
-	// A leafref can make another module implemented (RFC 7950, 5.6.5); then the tree is built again.
+	// A leafref can make another module implemented (RFC 7950, 5.6.5), and that
+	// enables its features. Then all is compiled again.
 	for c.grown = true; c.grown; {
 		c.implementTargets()
-		c.grown = false
+		c.enabled, c.types, c.schema.identities = map[*statement]verdict{}, map[*statement]*Type{}, map[string]*Identity{}
+		c.compileFeatures()
+		c.compileIdentities()
+		c.checkDefinitions()
 		c.buildTrees()
 		c.bindLeafrefs(c.schema.Root)
 		c.bindLeafrefs(c.schema.Templates)
@@ -65,16 +65,17 @@ func Load(opts Options) (s *Schema, err error) {
 }
 
 type compiler struct {
-	opts    Options
-	shelf   shelf
-	schema  *Schema
-	loaded  map[string]*Module // by name@revision
-	loading map[*Module]bool
-	enabled map[*statement]verdict // features
-	types   map[*statement]*Type
-	busy    map[*statement]bool // groupings and types being expanded
-	grown   bool
-	nodes   int
+	opts     Options
+	shelf    shelf
+	schema   *Schema
+	loaded   map[string]*Module // by name@revision
+	loading  map[*Module]bool
+	enabled  map[*statement]verdict // features
+	types    map[*statement]*Type
+	patterns map[*statement]*Pattern
+	busy     map[*statement]bool // groupings and types being expanded
+	grown    bool
+	nodes    int
 }
 
 // A unit is a module or submodule file with its prefixes.
@@ -215,12 +216,13 @@ func (c *compiler) nameModules() {
 }
 
 // implementTargets implements the modules that implemented ones augment or
-// deviate (RFC 7950, 5.6.5), and those that hold identities and no nodes.
+// deviate (RFC 7950, 5.6.5), those whose features are chosen, and those that
+// hold identities or features and no nodes.
 func (c *compiler) implementTargets() {
 	for c.grown = true; c.grown; {
 		c.grown = false
 		for _, m := range c.schema.Modules {
-			if m.current == m && m.onlyIdentities() {
+			if m.current == m && (m.onlyDefinitions() || len(c.opts.Features[m.Name]) > 0) {
 				c.implement(m)
 			}
 		}
@@ -242,14 +244,14 @@ func (c *compiler) implement(m *Module) {
 	}
 }
 
-func (m *Module) onlyIdentities() bool {
+func (m *Module) onlyDefinitions() bool {
 	found := false
 	for _, u := range m.parts {
 		for _, s := range u.top.SubStatements() {
 			if _, node := kinds[s.Keyword]; node || s.Keyword == "uses" || s.Keyword == "augment" || s.Keyword == "deviation" {
 				return false
 			}
-			found = found || s.Keyword == "identity"
+			found = found || s.Keyword == "identity" || s.Keyword == "feature"
 		}
 	}
 	return found

@@ -174,7 +174,7 @@ func (c *compiler) restrict(t *Type, d definition) {
 		case "range", "length":
 			t.Range, t.RangeComplaint = narrow(t, r), r.complaint()
 		case "pattern":
-			t.Patterns = append(slices.Clip(t.Patterns), compilePattern(r))
+			t.Patterns = append(slices.Clip(t.Patterns), c.compilePattern(r))
 		case "require-instance":
 			t.RequireInstance = r.Argument == "true"
 		case "path":
@@ -245,7 +245,10 @@ func adjacent(a, b yang.Number) bool {
 	return a.Value+1 == b.Value
 }
 
-func compilePattern(d definition) *Pattern {
+func (c *compiler) compilePattern(d definition) *Pattern {
+	if p := c.patterns[d.statement]; p != nil {
+		return p
+	}
 	text := d.Argument
 	for s := range d.unit.root().all() {
 		if s.extension() == posixPatterns {
@@ -256,7 +259,8 @@ func compilePattern(d definition) *Pattern {
 	if err != nil {
 		fail(d.statement, "pattern %q: %v", d.Argument, err)
 	}
-	return &Pattern{Text: text, Invert: sub(d.statement, "modifier") != nil, Complaint: d.complaint(), re: re}
+	c.patterns[d.statement] = &Pattern{Text: text, Invert: sub(d.statement, "modifier") != nil, Complaint: d.complaint(), re: re}
+	return c.patterns[d.statement]
 }
 
 // number gives enums or bits their values. In a derived type they keep those of base.

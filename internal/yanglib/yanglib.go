@@ -87,7 +87,7 @@ func moduleCapability(m *schema.Module) string {
 	if m.Revision != "" {
 		uri += "&revision=" + m.Revision
 	}
-	if m.Implemented && len(m.Features) > 0 {
+	if len(m.Features) > 0 {
 		uri += "&features=" + strings.Join(m.Features, ",")
 	}
 	separator := "&deviations="
@@ -165,10 +165,8 @@ func describe(b *tree.Builder, m *schema.Module) {
 	for _, sub := range m.Submodules {
 		b.In("submodule", identify(sub))
 	}
-	if m.Implemented {
-		for _, feature := range m.Features {
-			b.Leaf("feature", feature)
-		}
+	for _, feature := range m.Features {
+		b.Leaf("feature", feature)
 	}
 }
 
