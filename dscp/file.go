@@ -3,6 +3,7 @@ package dscp
 import (
 	"bufio"
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -98,7 +99,7 @@ func linkLayer(kind layers.LinkType, data []byte) (int, gopacket.LayerType, erro
 	return 0, 0, fmt.Errorf("the link type %d is not Ethernet, Linux cooked, loopback or raw IP", kind)
 }
 
-// A Writer saves packets as pcapng, from their IP headers on, with their interfaces and VRFs.
+// A Writer saves packets as pcapng, behind a Linux cooked header, with their interfaces and VRFs.
 type Writer struct {
 	file       *pcapgo.NgWriter
 	interfaces map[[2]string]int
@@ -106,7 +107,7 @@ type Writer struct {
 
 // NewWriter begins a file.
 func NewWriter(w io.Writer) (*Writer, error) {
-	file, err := pcapgo.NewNgWriterInterface(w, pcapgo.NgInterface{Name: "any", LinkType: layers.LinkTypeRaw, TimestampResolution: 9},
+	file, err := pcapgo.NewNgWriterInterface(w, pcapgo.NgInterface{Name: "any", LinkType: layers.LinkTypeLinuxSLL, TimestampResolution: 9},
 		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "pushlab"}})
 	return &Writer{file, map[[2]string]int{{}: 0}}, err
 }
@@ -115,7 +116,7 @@ func NewWriter(w io.Writer) (*Writer, error) {
 func (w *Writer) Write(p Packet) (err error) {
 	index, known := w.interfaces[[2]string{p.Interface, p.VRF}]
 	if !known {
-		on := pcapgo.NgInterface{Name: p.Interface, LinkType: layers.LinkTypeRaw, TimestampResolution: 9}
+		on := pcapgo.NgInterface{Name: p.Interface, LinkType: layers.LinkTypeLinuxSLL, TimestampResolution: 9}
 		if p.VRF != "" {
 			on.Description = vrfNote + p.VRF
 		}
@@ -124,7 +125,14 @@ func (w *Writer) Write(p Packet) (err error) {
 		}
 		w.interfaces[[2]string{p.Interface, p.VRF}] = index
 	}
-	return w.file.WritePacket(gopacket.CaptureInfo{Timestamp: p.Time, CaptureLength: len(p.ip), Length: p.length, InterfaceIndex: index}, p.ip)
+	protocol := layers.EthernetTypeIPv4
+	if p.Source.Addr().Is6() {
+		protocol = layers.EthernetTypeIPv6
+	}
+	// Outgoing, with no link-layer address. libpcap cannot read several interfaces of raw IP.
+	header := binary.BigEndian.AppendUint16([]byte{1: byte(layers.LinuxSLLPacketTypeOutgoing), 2: 0xff, 3: 0xfe, 13: 0}, uint16(protocol))
+	info := gopacket.CaptureInfo{Timestamp: p.Time, CaptureLength: len(header) + len(p.ip), Length: len(header) + p.length, InterfaceIndex: index}
+	return w.file.WritePacket(info, append(header, p.ip...))
 }
 
 // Flush completes the file.

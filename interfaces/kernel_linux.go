@@ -86,13 +86,14 @@ func (k *kernel) Apply(before, after *tree.Node) (undo func(), err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	defer func() { k.booted = true }()
-	back := func() {
-		if err := k.apply(after, before, false); err != nil {
-			k.Logger.Error("a change could not be undone in the kernel", "error", err)
-		}
-	}
 	if before.Get(interfacesTop) == after.Get(interfacesTop) && before.Get(instancesTop) == after.Get(instancesTop) && before.Get(routingTop) == after.Get(routingTop) {
 		return func() {}, nil
+	}
+	restoreForeign := k.noteForeign()
+	back := func() {
+		if err := errors.Join(k.apply(after, before, false), restoreForeign()); err != nil {
+			k.Logger.Error("a change could not be undone in the kernel", "error", err)
+		}
 	}
 	if err := k.apply(before, after, true); err != nil {
 		back()

@@ -174,12 +174,7 @@ func (k *kernel) place(s *setting) (*link, error) {
 	}
 	t := k.touch(l)
 	if l.in.Name == "" {
-		t.foreign = nil
-		for _, a := range l.addresses {
-			if p := prefixOf(a.IPNet); !t.added[p] && !p.Addr().IsLinkLocalUnicast() {
-				t.foreign = append(t.foreign, p)
-			}
-		}
+		t.foreign = l.foreign(t)
 	}
 	if err := k.vrfs.Move(l, l.in, target); err != nil {
 		return nil, fmt.Errorf("moving it to another VRF: %w", err)
@@ -189,10 +184,8 @@ func (k *kernel) place(s *setting) (*link, error) {
 		return nil, err
 	}
 	t.index = l.Attrs().Index
-	for _, p := range t.foreign {
-		if target.Name == "" && !l.has(p) { // the move took them
-			err = errors.Join(err, target.Namespace.AddAddress(l, p, false))
-		}
+	if target.Name == "" {
+		err = l.giveBack(t, t.foreign)
 	}
 	return l, err
 }

@@ -17,8 +17,8 @@ import (
 // Our routes are known by their protocol, also after a crash. Their metric
 // lets them stand beside another's route to the same destination.
 const (
-	routeProtocol netlink.RouteProtocol = 112
-	routeMetric                         = 20
+	routeProtocol = netlink.RouteProtocol(112)
+	routeMetric   = 20
 )
 
 var specialHops = map[string]int{

@@ -49,7 +49,7 @@ func (t *callHome) Serve(ctx context.Context, route *publisher.Route) {
 			return
 		}
 		if failures++; served {
-			failures, changed = 0, nil
+			failures = 0
 			// A receiver that hangs up at once is not called any faster for having answered.
 			if time.Since(began) > wait {
 				wait = first
@@ -100,6 +100,7 @@ func (t *callHome) call(ctx context.Context, route *publisher.Route) (served boo
 	watcher.Go(func() {
 		if err := egress.Watch(ctx, connCtx.Done(), t.network, socket); err != nil {
 			h.hangUp(err)
+			_ = socket.Close() // there is no way to the receiver to be polite on
 		} else if s := h.session.Load(); s != nil {
 			h.hangUpAfterReply(s)
 		}

@@ -12,13 +12,11 @@ import (
 
 // named returns the datastore that <source> or <target> chooses.
 func (c *call) named(parameter string) datastore.Name {
-	for _, choice := range c.Node.Get(parameter).Children() {
-		if choice.Schema().Name == "datastore" {
-			return datastore.NameOf(choice.Text())
-		}
-		return datastore.Name(choice.Schema().Name)
+	chosen := c.Node.Get(parameter).Children()[0] // the choice is mandatory
+	if chosen.Schema().Name == "datastore" {
+		return datastore.NameOf(chosen.Text())
 	}
-	return ""
+	return datastore.Name(chosen.Schema().Name)
 }
 
 // writer is the session's actor, with its rights.

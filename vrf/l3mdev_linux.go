@@ -135,9 +135,24 @@ func (d *devices) remove(in *Instance) error {
 	routes, err := netns.Dump(func() ([]netlink.Route, error) {
 		return d.base.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: in.Table}, netlink.RT_FILTER_TABLE)
 	})
-	err = errors.Join(err, d.base.LinkDel(in.device))
+	err = errors.Join(err, d.flushMembers(in.device), d.base.LinkDel(in.device))
 	for _, route := range routes {
 		_ = d.base.RouteDel(&route) // most went with the device
+	}
+	return err
+}
+
+// flushMembers keeps a VRF's addresses from turning up in the default instance.
+func (d *devices) flushMembers(device netlink.Link) error {
+	links, err := netns.Dump(d.base.LinkList)
+	for _, link := range links {
+		if link.Attrs().MasterIndex != device.Attrs().Index {
+			continue
+		}
+		addresses, _ := netns.Dump(func() ([]netlink.Addr, error) { return d.base.AddrList(link, netlink.FAMILY_V4) })
+		for _, a := range addresses {
+			_ = d.base.AddrDel(link, &a) // a secondary goes with its primary, and IPv6 with the VRF
+		}
 	}
 	return err
 }

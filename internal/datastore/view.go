@@ -11,33 +11,44 @@ import (
 // WithDefaults returns root with the defaults in use added, and marked, below
 // tops. It adds those of configuration, of state, or of both.
 func WithDefaults(engine *xpath.Engine, root *tree.Node, tops tree.Tops, config, state bool) *tree.Node {
-	wanted := func(s *schema.Node) bool { return s.Config && config || !s.Config && state }
-	var fill func(c *xpath.Cursor) *tree.Node
-	fill = func(c *xpath.Cursor) *tree.Node {
-		n := c.Node
-		for _, s := range n.Schema().Data {
-			if c.Parent == nil && !tops.Has(s) || !s.Config && !state {
-				continue
-			}
-			child := n.Child(s)
-			if child == nil {
-				if child = c.Node.Implicit(s); child == nil || s.Type != nil && !wanted(s) {
-					continue
-				}
-				if failed, err := engine.Allows(c, s); failed != nil || err != nil {
-					continue
-				}
-			}
-			if len(s.Data) > 0 {
-				child = child.MapEntries(func(e tree.Entry) *tree.Node { return fill(c.Down(e)) })
-			}
-			if !child.Hollow() {
-				n = n.Set(s, child)
-			}
+	return defaults{engine, tops, config, state}.fill(xpath.Root(root))
+}
+
+type defaults struct {
+	engine        *xpath.Engine
+	tops          tree.Tops
+	config, state bool
+}
+
+func (d defaults) fill(c *xpath.Cursor) *tree.Node {
+	n := c.Node
+	for _, s := range n.Schema().Data {
+		if c.Parent == nil && !d.tops.Has(s) || !s.Config && !d.state {
+			continue
 		}
-		return n
+		child := n.Child(s)
+		if child == nil {
+			child = d.implicit(c, s)
+		}
+		if child != nil && len(s.Data) > 0 {
+			child = child.MapEntries(func(e tree.Entry) *tree.Node { return d.fill(c.Down(e)) })
+		}
+		if !child.Hollow() {
+			n = n.Set(s, child)
+		}
 	}
-	return fill(xpath.Root(root))
+	return n
+}
+
+func (d defaults) implicit(parent *xpath.Cursor, s *schema.Node) *tree.Node {
+	n := parent.Node.Implicit(s)
+	if n == nil || s.Type != nil && s.Config && !d.config {
+		return nil
+	}
+	if failed, err := d.engine.Allows(parent, s); failed != nil || err != nil {
+		return nil
+	}
+	return n
 }
 
 // Trimmed returns n without the leaves that hold their default (RFC 6243, 3.2).

@@ -45,10 +45,14 @@ var core = map[string][]string{
 	"nc-notifications":      {},
 	"notifications":         {},
 	"pushlab-control":       {},
-	"pushlab-deviations":    {},
 	"pushlab-events":        {},
 	"pushlab-netconf-notif": {},
 	"pushlab-subscriptions": {},
+	// One for each module that is deviated, so that a client which cannot compile one module keeps the others.
+	"pushlab-alarms-deviations":  {},
+	"pushlab-ipv6-deviations":    {},
+	"pushlab-routing-deviations": {},
+	"pushlab-system-deviations":  {},
 }
 
 // Request says what to compile beside the core.

@@ -147,7 +147,7 @@ func (r *rule) matches(path schema.Path, wanted access) bool {
 	case r.notification != nil:
 		return named(r.notification, schema.Notification)
 	case r.path != nil:
-		return !(n.InMessage && len(path) == 1) && covers(*r.path, path)
+		return (!n.InMessage || len(path) > 1) && covers(*r.path, path)
 	}
 	return true
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/statedir"
 	"github.com/pushlab/pushlab/internal/testenv"
+	"github.com/pushlab/pushlab/internal/xmldom"
 )
 
 func TestNothingOvertakesTheReply(t *testing.T) {
@@ -60,11 +61,11 @@ func TestASeparateStreamStaysOutOfNETCONF(t *testing.T) {
 func TestEachRefusalHasItsTagAndIdentity(t *testing.T) {
 	run(t, func(o *publisher.Options) { o.Limits.Subscriptions = 1 }, func(f *fixture) {
 		l := f.link("admin")
-		refused := func(tag rpcerror.Tag, identity string, terms ...string) error {
+		refused := func(tag rpcerror.Tag, identity string, terms ...string) []*xmldom.Element {
 			t.Helper()
 			_, err := l.try(terms...)
 			f.wantError(err, tag, identity)
-			return err
+			return rpcerror.All(err)[0].Info
 		}
 		refused(rpcerror.InvalidValue, "stream-unavailable", `"stream": ""`)
 		refused(rpcerror.InvalidValue, "dscp-unavailable", netconf, `"dscp": 63`)
@@ -73,8 +74,8 @@ func TestEachRefusalHasItsTagAndIdentity(t *testing.T) {
 		refused(rpcerror.InvalidValue, "", netconf, at("replay-start-time", time.Second))
 		refused(rpcerror.InvalidValue, "", netconf, at("stop-time", -time.Second))
 		refused(rpcerror.InvalidValue, "", netconf, at("replay-start-time", -time.Second), at("stop-time", -time.Second))
-		err := refused(rpcerror.InvalidValue, "filter-unsupported", netconf, `"stream-xpath-filter": "/nobody:event"`)
-		if info := rpcerror.All(err)[0].Info[0]; info.Name != "establish-subscription-stream-error-info" || !strings.Contains(info.Child("filter-failure-hint").Text, "nobody") {
+		hints := refused(rpcerror.InvalidValue, "filter-unsupported", netconf, `"stream-xpath-filter": "/nobody:event"`)
+		if info := hints[0]; info.Name != "establish-subscription-stream-error-info" || !strings.Contains(info.Child("filter-failure-hint").Text, "nobody") {
 			t.Errorf("got %s", info.Append(nil, ""))
 		}
 		id := l.establish(netconf)

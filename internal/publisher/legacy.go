@@ -15,7 +15,7 @@ func (l *Link) Create(input *tree.Node, subtree *tree.Subtree, expression func(x
 	fail := func(tag rpcerror.Tag, element, message string) error {
 		err := rpcerror.New(tag, "%s", message).In(rpcerror.Protocol)
 		if element != "" {
-			err.With("bad-element", element)
+			return err.With("bad-element", element)
 		}
 		return err
 	}

@@ -21,7 +21,7 @@ func Root(n *tree.Node) *Cursor { return &Cursor{Entry: tree.Entry{Node: n}} }
 // Down returns the cursor at a child instance.
 func (c *Cursor) Down(e tree.Entry) *Cursor { return &Cursor{Entry: e, Parent: c} }
 
-// Follow returns the cursor at a path below c, or nil.
+// Follow returns the cursor at a path below c, or nil. A step that names no entry takes the first.
 func (c *Cursor) Follow(path schema.Path) *Cursor {
 	for _, step := range path {
 		e := tree.Entry{Node: c.Node.Instance(step)}
@@ -30,6 +30,10 @@ func (c *Cursor) Follow(path schema.Path) *Cursor {
 		}
 		if step.Keys != nil {
 			e = c.Node.Child(step.Node).Lookup(tree.Key(step.Node, step.Keys))
+		} else if step.Position == 0 {
+			for e = range e.Node.Entries() {
+				break
+			}
 		}
 		c = c.Down(e)
 	}

@@ -186,7 +186,11 @@ func addModule(set *tree.Builder, m *schema.Module, others []*schema.Module) {
 }
 
 func describeOld(b *tree.Builder, m *schema.Module) {
-	describe(b, m)
+	if describe(b, m); m.Name == "ietf-ipv6-unicast-routing" {
+		// yangcli corrupts its memory on this submodule. All its nodes are deviated
+		// away, and /yang-library and /netconf-state still list it.
+		b.Without("submodule")
+	}
 	for _, by := range m.Deviations {
 		b.In("deviation", identify(by.Source))
 	}
