@@ -23,6 +23,7 @@ linters:
           files: ["**/internal/tree/*.go", "**/internal/xpath/*.go", "**/internal/validate/*.go", "!$test"]
           allow:
             - $gostd
+            - github.com/fxamacker/cbor
             - github.com/pushlab/pushlab/internal/rpcerror
             - github.com/pushlab/pushlab/internal/schema
             - github.com/pushlab/pushlab/internal/spelling

@@ -23,6 +23,8 @@ type Config struct {
 	ListenVRF map[string]string
 	// ConfigFiles hold the first configuration. A saved one wins over them.
 	ConfigFiles []string
+	// OperationalFiles hold state to set at the start.
+	OperationalFiles []string
 	// YANG holds folders, files and module names. Features holds MODULE:FEATURE,...
 	YANG, Features []string
 	// Scenario is a file, the name of a built-in scenario, or "none".
@@ -43,7 +45,7 @@ type Config struct {
 	Namespace string
 
 	Limits Limits
-	// ReadFile reads ConfigFiles, Scenario and AuthorizedKeys. It is os.ReadFile if nil.
+	// ReadFile reads the files that are named here, but for YANG and State. It is os.ReadFile if nil.
 	ReadFile func(name string) ([]byte, error)
 	// Shared lets the devices of a process share what they can.
 	Shared *Shared
@@ -57,6 +59,8 @@ type Limits struct {
 	Sessions, Subscriptions    int
 	QueueBytes, AllQueuesBytes int
 	ReplayRecords, ReplayBytes int
+	UpdateBytes, UpdateNodes   int
+	MinPeriod                  time.Duration
 	LoginTimeout               time.Duration
 	SuspensionTimeout          time.Duration
 }
@@ -85,6 +89,9 @@ func (c Config) WithDefaults() Config {
 	fill(&l.AllQueuesBytes, 256<<20)
 	fill(&l.ReplayRecords, 100_000)
 	fill(&l.ReplayBytes, 32<<20)
+	fill(&l.UpdateBytes, 64<<20)
+	fill(&l.UpdateNodes, 2_000_000)
+	fill(&l.MinPeriod, 10*time.Millisecond)
 	fill(&l.LoginTimeout, 30*time.Second)
 	fill(&l.SuspensionTimeout, 2*time.Minute)
 	return c

@@ -14,8 +14,12 @@ import (
 
 // invoke carries out the RPCs of pushlab-control, and leaves a user's own to the scenario.
 func (d *Device) invoke(ctx context.Context, input tree.Message) (*tree.Node, error) {
-	if input.Node.Schema().Is("pushlab-control", "emit") {
+	switch operation := input.Node.Schema(); {
+	case operation.Is("pushlab-control", "emit"):
 		return nil, d.emit(ctx, input.Node)
+	case operation.Is("pushlab-control", "set-state"):
+		defer d.push.Changed()
+		return nil, d.state.Set(input.Node.Get("data").Content().Element.Children)
 	}
 	return d.player.Reply(input)
 }

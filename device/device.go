@@ -21,8 +21,11 @@ import (
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/statedir"
 	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/udpnotif"
+	"github.com/pushlab/pushlab/internal/yangpush"
 	"github.com/pushlab/pushlab/netconf"
 )
 
@@ -36,6 +39,7 @@ type Device struct {
 	store     *datastore.Store
 	state     *datastore.State
 	publisher *publisher.Publisher
+	push      *yangpush.Service
 	network   interfaces.System
 	server    *netconf.Server
 	listener  net.Listener
@@ -80,8 +84,12 @@ func (d *Device) assemble(in inputs) (err error) {
 	}
 	d.store = datastore.New(datastore.Options{Rules: d.model.Rules, DistinctStartup: c.DistinctStartup, Path: d.dir.Path("config"), Logger: c.Logger})
 	d.state = datastore.NewState(d.store)
+	d.push = yangpush.New(yangpush.Options{
+		Engine: d.model.Engine, Store: d.store, State: d.state, PeriodicOnly: periodicOnly, Now: time.Now,
+		Limits: yangpush.Limits{MinPeriod: limits.MinPeriod, UpdateBytes: limits.UpdateBytes, UpdateNodes: limits.UpdateNodes, XPath: limits.xpath()},
+	})
 	d.publisher, err = publisher.New(publisher.Options{
-		Engine: d.model.Engine, Streams: in.scenario.Streams(), Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: time.Now, Logger: c.Logger,
+		Engine: d.model.Engine, ContentID: d.model.Library.ContentID, Streams: in.scenario.Streams(), Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: time.Now, Logger: c.Logger,
 		Limits: publisher.Limits{
 			Subscriptions: limits.Subscriptions, QueueBytes: limits.QueueBytes, ReplayRecords: limits.ReplayRecords,
 			ReplayBytes: limits.ReplayBytes, SuspensionTimeout: limits.SuspensionTimeout, XPath: limits.xpath(),
@@ -91,14 +99,14 @@ func (d *Device) assemble(in inputs) (err error) {
 		return err
 	}
 	d.server = netconf.NewServer(netconf.Backend{
-		Model: d.model, Store: d.store, State: d.state, Publisher: d.publisher, Policy: d.policy.Load, Invoke: d.invoke,
+		Model: d.model, Store: d.store, State: d.state, Publisher: d.publisher, Policy: d.policy.Load, Invoke: d.invoke, Hostname: d.hostname,
 		Accounts: &login.Accounts{User: c.User, Password: c.Password, Keys: in.keys, Running: d.running},
 		HostKeys: login.HostKeys(d.dir), Strict: c.Strict, MaxMessage: limits.MessageBytes, MaxNesting: limits.Nesting,
 		MaxSessions: limits.Sessions, LoginTimeout: limits.LoginTimeout, XPath: limits.xpath(), Logger: c.Logger,
 	})
 	d.network, err = interfaces.New(interfaces.Options{
 		Schema: d.model.Schema, Kernel: c.Kernel, Namespace: c.Namespace, Backend: c.VRFBackend, ListenIn: c.ListenVRF,
-		Serve: d.server.Serve, LinkChanged: d.linkChanged, StateChanged: func() {}, Logger: c.Logger,
+		Serve: d.server.Serve, LinkChanged: d.linkChanged, StateChanged: d.push.Changed, Logger: c.Logger,
 	})
 	if err != nil {
 		return err
@@ -110,7 +118,12 @@ func (d *Device) assemble(in inputs) (err error) {
 	}
 	d.addSources()
 	d.setPolicy(d.running())
-	d.publisher.Use(nil, d.server.CallHome(d.network))
+	d.publisher.Use(d.push, d.server.CallHome(d.network), udpnotif.NewTransport(d.publisher, d.network, d.hostname))
+	for i, elements := range in.state {
+		if err := d.state.Set(elements); err != nil {
+			return &InputError{rpcerror.InFile(c.OperationalFiles[i], err)}
+		}
+	}
 	return d.store.Start(in.first, datastore.Hooks{
 		Rewrite: login.HashPasswords, Check: d.check, Apply: d.network.Apply, Changed: d.changed, Confirming: d.confirming,
 	})
@@ -143,6 +156,7 @@ func (d *Device) shutDown() error {
 	if d.publisher != nil {
 		errs = append(errs, d.publisher.Close())
 		d.server.Close()
+		d.push.Close()
 		errs = append(errs, d.store.Close())
 	}
 	if d.listener != nil {

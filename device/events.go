@@ -29,8 +29,12 @@ func (d *Device) changed(c datastore.Change) {
 		if c.Before.Get(nacm.Top) != c.After.Get(nacm.Top) {
 			d.setPolicy(c.After)
 		}
+		if d.serving.Load() {
+			d.state.Forget(c.Before, c.After)
+		}
 		d.publisher.Configure(c.After)
 	}
+	d.push.Changed()
 	if c.Datastore != datastore.Candidate && d.serving.Load() {
 		d.announceChange(c)
 	}

@@ -20,6 +20,7 @@ import (
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/textfile"
 	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/xmldom"
 	"github.com/pushlab/pushlab/vrf"
 )
 
@@ -27,6 +28,7 @@ import (
 type inputs struct {
 	model    *modules.Model
 	first    *tree.Node
+	state    [][]*xmldom.Element // by file
 	scenario *eventgen.Scenario
 	keys     []ssh.PublicKey
 }
@@ -53,6 +55,9 @@ func (c Config) read() (in inputs, err error) {
 		return in, err
 	}
 	if in.first, err = c.readConfiguration(in.model); err != nil {
+		return in, err
+	}
+	if in.state, err = c.readState(in.model); err != nil {
 		return in, err
 	}
 	in.keys, err = c.readKeys()
@@ -94,6 +99,24 @@ func (c Config) readConfiguration(model *modules.Model) (*tree.Node, error) {
 	}
 	err := errors.Join(model.Rules.Config(nil, config), nacm.Check(model.Schema, empty, config), publisher.CheckFilters(model.Engine, c.Limits.xpath(), empty, config))
 	return config, rpcerror.InFile(strings.Join(c.ConfigFiles, " + "), err)
+}
+
+func (c Config) readState(model *modules.Model) (all [][]*xmldom.Element, err error) {
+	for _, name := range c.OperationalFiles {
+		data, err := c.ReadFile(name)
+		if err != nil {
+			return nil, err
+		}
+		elements, err := datastore.Elements(model.Schema, data)
+		if err == nil {
+			_, err = datastore.MergeElements(tree.Decoder{Schema: model.Schema}, tree.New(model.Schema.Root), elements)
+		}
+		if err != nil {
+			return nil, rpcerror.InFile(name, err)
+		}
+		all = append(all, elements)
+	}
+	return all, nil
 }
 
 func (c Config) readKeys() (keys []ssh.PublicKey, err error) {

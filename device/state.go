@@ -2,6 +2,7 @@ package device
 
 import (
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 	"github.com/pushlab/pushlab/internal/version"
 	"github.com/pushlab/pushlab/internal/yanglib"
+	"github.com/pushlab/pushlab/internal/yangpush"
 )
 
 const (
@@ -18,6 +20,9 @@ const (
 	systemStateTop = "ietf-system:system-state"
 	instancesTop   = "ietf-network-instance:network-instances"
 )
+
+// periodicOnly names the top-level nodes whose state comes from volatile sources alone.
+var periodicOnly = slices.Concat(publisher.StreamTops, publisher.SubscriptionTops, []string{systemStateTop, nacm.Top, "ietf-netconf-monitoring:netconf-state"})
 
 // addSources puts the operational datastore together. What never changes is built on first use.
 func (d *Device) addSources() {
@@ -29,8 +34,10 @@ func (d *Device) addSources() {
 	mounted := sync.OnceValue(func() *tree.Node { return library.Mounted(datastores) })
 	for _, source := range append(d.network.Sources(), []datastore.Source{
 		{Tops: yanglib.Tops, Read: sync.OnceValue(func() *tree.Node { return library.State(datastores) })},
-		{Tops: []string{instancesTop}, Read: func() *tree.Node { return d.belowEachVRF(mounted) }, Volatile: true},
-		{Tops: []string{systemTop, systemStateTop}, Read: d.system, Volatile: true},
+		{Tops: []string{instancesTop}, Read: func() *tree.Node { return d.belowEachVRF(mounted) }},
+		{Tops: []string{yangpush.CapabilitiesTop}, Read: sync.OnceValue(d.push.Capabilities)},
+		{Tops: []string{systemTop}, Read: d.system},
+		{Tops: []string{systemStateTop}, Read: d.systemState, Volatile: true},
 		{Tops: []string{nacm.Top}, Read: func() *tree.Node { return d.denials.State(s) }, Volatile: true},
 		{Tops: publisher.StreamTops, Read: d.publisher.Streams, Volatile: true},
 		{Tops: publisher.SubscriptionTops, Read: d.publisher.Subscriptions, Volatile: true},
@@ -59,12 +66,14 @@ func (d *Device) hostname() string {
 }
 
 func (d *Device) system() *tree.Node {
-	return tree.Build(d.model.Schema, "").
-		In(systemTop, func(b *tree.Builder) { b.Leaf("hostname", d.hostname()) }).
-		In(systemStateTop, func(b *tree.Builder) {
-			b.In("platform", func(b *tree.Builder) {
-				b.Leaf("os-name", "pushlab").Leaf("os-release", version.String()).Leaf("machine", runtime.GOARCH)
-			})
-			b.In("clock", func(b *tree.Builder) { b.Time("current-datetime", time.Now()).Time("boot-datetime", d.booted) })
-		}).Node()
+	return tree.Build(d.model.Schema, "").In(systemTop, func(b *tree.Builder) { b.Leaf("hostname", d.hostname()) }).Node()
+}
+
+func (d *Device) systemState() *tree.Node {
+	return tree.Build(d.model.Schema, "").In(systemStateTop, func(b *tree.Builder) {
+		b.In("platform", func(b *tree.Builder) {
+			b.Leaf("os-name", "pushlab").Leaf("os-release", version.String()).Leaf("machine", runtime.GOARCH)
+		})
+		b.In("clock", func(b *tree.Builder) { b.Time("current-datetime", time.Now()).Time("boot-datetime", d.booted) })
+	}).Node()
 }

@@ -28,6 +28,7 @@ type callHome struct {
 
 func (*callHome) Identity() string                    { return "pushlab-netconf-notif:netconf" }
 func (*callHome) Container() string                   { return "pushlab-netconf-notif:netconf-receiver" }
+func (*callHome) Detailed() bool                      { return false }
 func (*callHome) DefaultEncoding() publisher.Encoding { return publisher.XML }
 
 func (t *callHome) Check(d publisher.Destination, encoding publisher.Encoding) error {

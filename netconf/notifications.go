@@ -9,8 +9,6 @@ import (
 // batchBytes is the most that SSH puts in one packet.
 const batchBytes = 32 << 10
 
-const notificationNamespace = "urn:ietf:params:xml:ns:netconf:notification:1.0"
-
 // sendNotifications writes what the publisher has for this session until the session ends.
 func (s *session) sendNotifications() {
 	var w notificationWriter
@@ -23,7 +21,7 @@ func (s *session) sendNotifications() {
 		for s.sendBatch(&w) {
 		}
 		if cap(w.framed) > 4*batchBytes {
-			w = notificationWriter{} // an idle session keeps no large buffer
+			w = notificationWriter{header: w.header} // an idle session keeps no large buffer
 		}
 	}
 }
@@ -38,7 +36,7 @@ func (s *session) sendBatch(w *notificationWriter) bool {
 	if len(w.batch) == 0 {
 		return false
 	}
-	w.framed = w.framed[:0]
+	w.framed, w.header.Hostname = w.framed[:0], s.Hostname()
 	for _, m := range w.batch {
 		w.add(m, s.reader.Chunked)
 	}
@@ -53,19 +51,17 @@ func (s *session) sendBatch(w *notificationWriter) bool {
 }
 
 type notificationWriter struct {
+	header       publisher.HeaderWriter
 	batch        []publisher.Message
-	times        publisher.TimeWriter
 	head, framed []byte
 }
 
-var notificationEnd = []byte("</notification>")
-
 func (w *notificationWriter) add(m publisher.Message, chunked bool) {
-	w.head = append(w.head[:0], `<notification xmlns="`+notificationNamespace+`"><eventTime>`...)
-	w.head = append(w.times.Append(w.head, m), "</eventTime>"...)
+	var tail []byte
+	w.head, tail = w.header.XML(w.head[:0], m)
 	body := m.Event().Encoded(m.Encoding)
 	if m.Encoding == publisher.JSON {
 		w.head, body = xmldom.AppendLeaf(w.head, "notification-contents-json", string(body)), nil
 	}
-	w.framed = framing.Append(w.framed, chunked, w.head, body, notificationEnd)
+	w.framed = framing.Append(w.framed, chunked, w.head, body, tail)
 }

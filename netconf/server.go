@@ -33,6 +33,9 @@ type Backend struct {
 	// been authorised and validated, and a nil output is answered with <ok/>.
 	Invoke func(ctx context.Context, input tree.Message) (*tree.Node, error)
 
+	// Hostname is for the notification envelope.
+	Hostname func() string
+
 	Strict                 bool
 	MaxMessage, MaxNesting int
 	MaxSessions            int

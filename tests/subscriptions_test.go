@@ -24,7 +24,7 @@ func TestUsersTextStaysTextFromEmitToReceive(t *testing.T) {
 	r := startRouter(t)
 	receiver := pushlab(t, "receive", "--listen", "127.0.0.1:0", "--format", "json", "--count", "4")
 	var port int
-	testenv.Must(fmt.Sscanf(receiver.prints("waiting for calls on "), "127.0.0.1:%d", &port))(t)
+	testenv.Must(fmt.Sscanf(receiver.prints("UDP-Notif on "), "127.0.0.1:%d", &port))(t)
 	r.connect().edit(subscription(1, callHome("127.0.0.1", port), syslog), subscription(2, callHome("127.0.0.1", port), syslog, tag("encoding", "encode-json")))
 	receiver.prints(`"id":2`)
 	pushlab(t, "emit", "-d", r.address, "--stream", "syslog", "--message", text).ends(0)
@@ -163,7 +163,7 @@ func reset(id int) string {
 func TestKeepAlivesFindAFrozenReceiver(t *testing.T) {
 	receiver := pushlab(t, "receive", "--listen", "127.0.0.1:0")
 	var port int
-	testenv.Must(fmt.Sscanf(receiver.prints("waiting for calls on "), "127.0.0.1:%d", &port))(t)
+	testenv.Must(fmt.Sscanf(receiver.prints("UDP-Notif on "), "127.0.0.1:%d", &port))(t)
 	s := startRouter(t).connect()
 	s.edit(subscription(1, callHome("127.0.0.1", port, tag("keep-alive", tag("interval", "1"), tag("max-missed", "1"))), syslog))
 	receiver.prints("subscription-started")

@@ -67,7 +67,7 @@ func run() int {
 	}
 	root.PersistentFlags().BoolVar(&verbose, "verbose", false, "log more")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(demoCommand(), deviceCommand(), subscribeCommand(), receiveCommand(), rpcCommand(), emitCommand(),
+	root.AddCommand(demoCommand(), deviceCommand(), subscribeCommand(), receiveCommand(), rpcCommand(), emitCommand(), setCommand(),
 		verifyCommand(), checkCommand(), doctorCommand(), versionCommand())
 	for _, c := range root.Commands() {
 		c.Flags().SortFlags = false

@@ -114,6 +114,23 @@ func emitCommand() *cobra.Command {
 	return c
 }
 
+func setCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use: "set FILE|XML|JSON|-", Short: "Change a device's operational state", Args: cobra.ExactArgs(1),
+		Example: `  pushlab set '{"ietf-interfaces:interfaces": {"interface": [{"name": "eth1", "oper-status": "down"}]}}'`,
+	}
+	yang := c.Flags().StringArray("yang", nil, "the modules of data in JSON: a `DIR|FILE|MODULE`; repeatable")
+	client := addClient(c)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		data, err := readData(args[0], *yang)
+		if err != nil {
+			return err
+		}
+		return client.call(c.Context(), request.SetState(data))
+	}
+	return c
+}
+
 // call sends one operation whose reply is <ok/>.
 func (f *clientFlags) call(ctx context.Context, operation string) error {
 	return f.session(ctx, func(session *netconf.Client) error {

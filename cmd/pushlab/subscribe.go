@@ -1,11 +1,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"net"
 	"os"
 	"time"
 
@@ -23,15 +22,23 @@ type subscribeFlags struct {
 	request.Subscription
 	subtree, replay, dscp string
 	encoding              *choice
+	onChange              bool
 }
 
 func subscribeCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use: "subscribe [HOST[:PORT]]", Short: "Subscribe to a device, and print what it sends", Args: cobra.MaximumNArgs(1),
-		Example: "  pushlab subscribe\n  pushlab subscribe --xpath \"/ietf-alarms:alarm-notification[perceived-severity='major']\" --dscp EF",
+		Example: "  pushlab subscribe\n  pushlab subscribe --xpath \"/ietf-alarms:alarm-notification[perceived-severity='major']\" --dscp EF\n" +
+			"  pushlab subscribe --period 500ms --xpath /ietf-interfaces:interfaces\n  pushlab subscribe --datastore running --on-change",
 	}
 	var f subscribeFlags
 	c.Flags().StringVar(&f.Stream, "stream", "NETCONF", "the event stream's `NAME`")
+	c.Flags().StringVar(&f.Datastore, "datastore", "", "subscribe to the datastore with this `NAME` instead (default operational, with --period or --on-change)")
+	c.Flags().DurationVar(&f.Period, "period", 0, "get the datastore's content once in each `TIME`")
+	c.Flags().BoolVar(&f.onChange, "on-change", false, "get the datastore's changes")
+	c.Flags().DurationVar(&f.Dampening, "dampening", 0, "with --on-change: the least `TIME` between updates")
+	c.Flags().BoolVar(&f.NoSync, "no-sync", false, "with --on-change: do not get all of the content first")
+	c.Flags().StringVar(&f.Delta, "delta", "", "with --on-change: report a number only once it has moved by `N`")
 	c.Flags().StringVar(&f.XPath, "xpath", "", "XPath filter, with module names as prefixes in the `EXPR`")
 	c.Flags().StringVar(&f.subtree, "subtree", "", "subtree filter: `XML`, or a file of it")
 	c.Flags().StringVar(&f.replay, "replay", "", "replay first, since a `TIME` such as 2026-01-31T12:00:00Z, or 10m ago")
@@ -43,7 +50,7 @@ func subscribeCommand() *cobra.Command {
 		if len(args) > 0 {
 			client.address = args[0]
 		}
-		if err := f.complete(); err != nil {
+		if err := errors.Join(f.checkTarget(c.Flags().Changed), f.complete()); err != nil {
 			return bad(err)
 		}
 		return printing.print(c.Context(), func(ctx context.Context, printer *receiver.Printer) error {
@@ -59,6 +66,25 @@ func subscribeCommand() *cobra.Command {
 		})
 	}
 	return c
+}
+
+func (f *subscribeFlags) checkTarget(given func(flag string) bool) error {
+	const centisecond = 10 * time.Millisecond
+	switch push := given("period") || f.onChange; {
+	case given("period") && f.onChange:
+		return errors.New("choose --period or --on-change")
+	case !push && given("datastore"):
+		return errors.New("--datastore needs --period or --on-change")
+	case push && (given("stream") || given("replay")):
+		return errors.New("--stream and --replay are for events, and --period and --on-change for datastores")
+	case !f.onChange && (given("dampening") || f.NoSync || given("delta")):
+		return errors.New("--dampening, --no-sync and --delta need --on-change")
+	case given("period") && f.Period <= 0 || f.Period%centisecond != 0 || f.Dampening < 0 || f.Dampening%centisecond != 0:
+		return errors.New("--period and --dampening are counted in steps of 10ms")
+	case push:
+		f.Datastore = cmp.Or(f.Datastore, "operational")
+	}
+	return nil
 }
 
 func (f *subscribeFlags) complete() (err error) {
@@ -88,25 +114,4 @@ func (f *subscribeFlags) complete() (err error) {
 		f.Subtree = f.Subtree[0].Children
 	}
 	return nil
-}
-
-func receiveCommand() *cobra.Command {
-	c := &cobra.Command{Use: "receive", Short: "Be the receiver of configured subscriptions, and print what comes", Args: cobra.NoArgs}
-	address := c.Flags().String("listen", "127.0.0.1:4334", "`ADDR` for devices to call home to (RFC 8071)")
-	printing, flags := addPrinting(c, "text", "json", "xml"), addLogin(c)
-	c.RunE = func(c *cobra.Command, _ []string) error {
-		login, err := flags.login()
-		if err != nil {
-			return err
-		}
-		return printing.print(c.Context(), func(ctx context.Context, printer *receiver.Printer) error {
-			listener, err := new(net.ListenConfig).Listen(ctx, "tcp", *address)
-			if err != nil {
-				return err
-			}
-			fmt.Fprintf(os.Stderr, "waiting for calls on %s\n", listener.Addr())
-			return receiver.CallHome(ctx, listener, login, printer, slog.Default())
-		})
-	}
-	return c
 }

@@ -2,61 +2,81 @@ package datastore
 
 import (
 	"slices"
+	"sync"
+	"sync/atomic"
 
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
 // A Source supplies a part of the operational state.
 type Source struct {
-	// Tops names the top-level nodes that it fills, as "module:name". Nil stands for any.
+	// Tops names the top-level nodes that it fills, as "module:name".
 	Tops []string
-	// Read returns a root. It must return the same one for as long as it can,
-	// since on-change subscriptions look only at what differs.
+	// Read returns a root. It should share what has not changed with the last
+	// one, since on-change subscriptions look only at what differs.
 	Read func() *tree.Node
-	// Volatile sources change without saying so, as counters do.
+	// Volatile sources change without saying so, as counters do. Read of any
+	// other must not wait, nor call the publisher.
 	Volatile bool
 }
 
-// State is the operational datastore: the running configuration with its
-// sources laid over it, in the order they were added.
+// State is the operational datastore: the running configuration, its sources
+// laid over it in the order they were added, and what set-state has done over all.
 type State struct {
 	store   *Store
 	sources []Source
+
+	setting sync.Mutex
+	set     atomic.Pointer[overlay]
 }
 
 // NewState returns the operational datastore of a store.
-func NewState(store *Store) *State { return &State{store: store} }
+func NewState(store *Store) *State {
+	s := &State{store: store}
+	empty := tree.New(store.schema().Root)
+	s.set.Store(&overlay{empty, empty})
+	return s
+}
 
 // Add adds a source. All are added before the first read.
 func (s *State) Add(source Source) { s.sources = append(s.sources, source) }
 
-// Layers returns the running configuration and then the root of each source.
-// A source that has nothing below tops, or is volatile when that is not wanted, gives nil.
-func (s *State) Layers(tops tree.Tops, volatile bool) []*tree.Node {
-	layers := []*tree.Node{s.store.Get(Running)}
+// Layers is a datastore at one moment, not yet merged. A configuration has one
+// layer. Operational has the running configuration, each source, and the two of an overlay.
+type Layers []*tree.Node
+
+// Layers reads a datastore. Sources that have nothing below tops, and volatile
+// ones unless they are wanted, give nil.
+func (s *State) Layers(name Name, tops tree.Tops, volatile bool) Layers {
+	if name != Operational {
+		return Layers{s.store.Get(name)}
+	}
+	layers := Layers{s.store.Get(Running)}
 	for _, source := range s.sources {
 		var root *tree.Node
-		relevant := source.Tops == nil || slices.ContainsFunc(source.Tops, func(name string) bool { return tops.Has(s.store.schema().Find(name)) })
-		if relevant && (volatile || !source.Volatile) {
+		if (volatile || !source.Volatile) && slices.ContainsFunc(source.Tops, func(top string) bool { return tops.Has(s.store.schema().Find(top)) }) {
 			root = source.Read()
 		}
 		layers = append(layers, root)
 	}
-	return layers
+	set := s.set.Load()
+	return append(layers, set.hidden, set.shown)
 }
 
-// Compose merges layers below tops.
-func Compose(layers []*tree.Node, tops tree.Tops) *tree.Node {
-	root := layers[0]
-	for _, layer := range layers[1:] {
-		for _, c := range layer.Children() {
-			if s := c.Schema(); tops.Has(s) {
-				root = root.Set(s, tree.Merge(root.Child(s), c))
-			}
+// Compose merges the layers below tops.
+func (l Layers) Compose(tops tree.Tops) *tree.Node {
+	root := l[0]
+	for i, layer := range l[1:] {
+		if layer = tops.Only(layer); i+1 == len(l)-2 {
+			root = subtract(root, layer)
+		} else {
+			root = tree.Merge(root, layer)
 		}
 	}
 	return root
 }
 
-// Read returns the configuration and state below tops, without defaults.
-func (s *State) Read(tops tree.Tops) *tree.Node { return Compose(s.Layers(tops, true), tops) }
+// Read returns the configuration, and the state below tops, without defaults.
+func (s *State) Read(tops tree.Tops) *tree.Node {
+	return s.Layers(Operational, tops, true).Compose(tops)
+}

@@ -27,6 +27,7 @@ func Add(fs *pflag.FlagSet, c *device.Config) {
 	fs.StringVar(&c.Name, "name", d.Name, "host `NAME`")
 	fs.StringVar(&c.Listen, "listen", d.Listen, "`ADDR` for NETCONF; port 0 picks a free one")
 	fs.StringArrayVar(&c.ConfigFiles, "config", nil, "first configuration, a `FILE` of XML or RFC 7951 JSON; repeatable; saved state wins over it")
+	fs.StringArrayVar(&c.OperationalFiles, "operational", nil, "state to set at the start, a `FILE` of XML or RFC 7951 JSON; repeatable")
 	AddSchema(fs, c)
 	fs.StringVar(&c.Scenario, "scenario", d.Scenario, "a `FILE`, or one of: "+strings.Join(eventgen.Builtin(), ", "))
 	fs.Uint64Var(&c.Seed, "seed", d.Seed, "the same `N` gives the same events")
@@ -53,6 +54,9 @@ func Add(fs *pflag.FlagSet, c *device.Config) {
 	fs.Var((*size)(&l.AllQueuesBytes), "max-all-queues", "backlog of all receivers in the process")
 	fs.Var((*count)(&l.ReplayRecords), "max-replay-records", "records in a stream's replay log")
 	fs.Var((*size)(&l.ReplayBytes), "max-replay-size", "size of a stream's replay log")
+	fs.Var((*size)(&l.UpdateBytes), "max-update-size", "largest YANG-Push update")
+	fs.Var((*count)(&l.UpdateNodes), "max-update-nodes", "data nodes in one YANG-Push update")
+	fs.Var((*span)(&l.MinPeriod), "min-period", "shortest period of YANG-Push")
 	fs.Var((*span)(&l.LoginTimeout), "login-timeout", "time for login and hello")
 	fs.Var((*span)(&l.SuspensionTimeout), "suspension-timeout", "time after which a suspended subscription is ended")
 }

@@ -72,6 +72,10 @@ func (p *Publisher) Configure(config *tree.Node) {
 		return
 	}
 	entries := config.Get(subscriptionList)
+	if enveloped(before) != enveloped(config) {
+		p.terminateAll()
+		before = tree.New(p.schema.Root) // so that the configured ones start again
+	}
 	for old, e := range tree.ChangedEntries(before.Get(subscriptionList), entries) {
 		if e.Node != nil {
 			p.configure(e.Node, config)
@@ -89,6 +93,19 @@ func (p *Publisher) Configure(config *tree.Node) {
 		}
 	}
 	p.sweepRoutes()
+}
+
+func enveloped(config *tree.Node) bool {
+	return config.Get(module+":subscriptions/enable-notification-envelope").Text() == "true"
+}
+
+// terminateAll ends the subscriptions in their old header, when the envelope is turned on or off.
+func (p *Publisher) terminateAll() {
+	for _, s := range p.subscriptions {
+		if s.kind != legacy {
+			s.end(s.terminated(NoSuchSubscription))
+		}
+	}
 }
 
 // A plan is a configured subscription that has been evaluated as valid.

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/pushlab/pushlab/internal/rpcerror"
-	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
@@ -16,14 +15,16 @@ type Encoding uint8
 const (
 	XML Encoding = iota
 	JSON
+	CBOR
 	encodings
 )
 
-var encodingIdentities = [encodings]string{XML: module + ":encode-xml", JSON: module + ":encode-json"}
+var encodingIdentities = [encodings]string{XML: module + ":encode-xml", JSON: module + ":encode-json", CBOR: "ietf-udp-notif-transport:encode-cbor"}
 
 var encoders = [encodings]func([]byte, *tree.Node) []byte{
 	XML:  func(b []byte, root *tree.Node) []byte { return tree.XML{}.AppendChildren(b, root, "") },
 	JSON: tree.AppendJSON,
+	CBOR: tree.AppendCBOR,
 }
 
 func (e Encoding) String() string { return encodingIdentities[e] }
@@ -65,7 +66,9 @@ type Message struct {
 	record
 	Subscription ID
 	Encoding     Encoding
-	kind         messageKind
+	// Enveloped asks for the envelope of ietf-yp-notification.
+	Enveloped bool
+	kind      messageKind
 }
 
 type messageKind uint8
@@ -81,30 +84,6 @@ func (m Message) Event() *Event { return m.event }
 
 // Time returns the message's eventTime.
 func (m Message) Time() time.Time { return time.UnixMicro(m.time).UTC() }
-
-// A TimeWriter writes eventTime. It remembers the last second, since formatting
-// a time would otherwise cost more than all the rest of a message.
-type TimeWriter struct {
-	second int64
-	text   []byte
-}
-
-// Append appends the message's eventTime.
-func (w *TimeWriter) Append(b []byte, m Message) []byte {
-	const perSecond, tail = 1_000_000, len("000000Z")
-	second, micros := m.time/perSecond, m.time%perSecond
-	if micros < 0 {
-		return m.Time().AppendFormat(b, schema.TimeLayout)
-	}
-	if second != w.second || w.text == nil {
-		w.second, w.text = second, m.Time().AppendFormat(w.text[:0], schema.TimeLayout)
-	}
-	b = append(b, w.text...)
-	for i := len(b) - 2; i >= len(b)-tail; i-- {
-		b[i], micros = byte('0'+micros%10), micros/10
-	}
-	return b
-}
 
 // CheckEvent refuses the notifications that only a publisher may send, and that no stream holds (RFC 8639, 2.7).
 func CheckEvent(m tree.Message) error {

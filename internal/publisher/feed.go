@@ -1,6 +1,8 @@
 package publisher
 
 import (
+	"time"
+
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/tree"
 )
@@ -11,7 +13,8 @@ import (
 // publisher's lock held. They must not wait, and must not call the Sink.
 type Datastores interface {
 	// Select reads an entry of /subscriptions. It returns a *Refusal for terms it cannot meet.
-	Select(terms *tree.Node) (Selection, error)
+	// With detailed, notifications carry what a collector needs to find their schemas.
+	Select(terms *tree.Node, detailed bool) (Selection, error)
 }
 
 // A Selection is a datastore, a filter and a trigger.
@@ -34,10 +37,7 @@ type Feed interface {
 }
 
 // A Sink takes the updates of one feed. Once the feed is stopped it takes nothing.
-type Sink struct {
-	r    *receiver
-	feed Feed
-}
+type Sink struct{ r *receiver }
 
 // ID returns the subscription's id.
 func (s *Sink) ID() ID { return s.r.sub.id }
@@ -45,27 +45,40 @@ func (s *Sink) ID() ID { return s.r.sub.id }
 func (s *Sink) do(f func(r *receiver)) {
 	s.r.sub.p.mu.Lock()
 	defer s.r.sub.p.mu.Unlock()
-	if s.r.feed == s.feed {
+	if s.r.sink == s {
 		f(s.r)
 	}
 }
 
-// Receiver says how to make the next update. It reports false if the receiver would not take one.
-func (s *Sink) Receiver() (rights *nacm.Rights, encoding Encoding, ready bool) {
-	s.do(func(r *receiver) {
-		rights, encoding, ready = r.queue.link.rights, r.sub.encoding, r.state == active || r.heldByFeed
-	})
-	return rights, encoding, ready
+// An Audience is whom an update is made for.
+type Audience struct {
+	Rights     *nacm.Rights
+	Encoding   Encoding
+	MaxMessage int // 0: any size
+	// Ready is false if the receiver would not take an update now.
+	Ready bool
 }
 
-// Send queues an update, and reports whether it did. If not, the receiver has
-// been told. Send ends a suspension that the feed began.
-func (s *Sink) Send(e *Event) (sent bool) {
+// Audience says how to make the next update. It reports false once the feed is stopped.
+func (s *Sink) Audience() (a Audience, running bool) {
+	s.do(func(r *receiver) {
+		l := r.queue.link
+		a, running = Audience{l.rights, r.sub.encoding, l.peer.MaxMessage, r.state == active || r.heldByFeed}, true
+	})
+	return a, running
+}
+
+// Send queues an update of the data at a time, and reports whether it did. If
+// not, the receiver has been told. Send ends a suspension that the feed began.
+func (s *Sink) Send(e *Event, at time.Time) (sent bool) {
 	s.do(func(r *receiver) {
 		if r.heldByFeed {
 			r.resume()
 		}
-		sent = r.state == active && r.enqueue(Message{r.sub.p.newRecord(e), r.sub.id, r.sub.encoding, updateRecord})
+		rec := r.sub.p.newRecord(e)
+		if rec.time = at.UnixMicro(); r.state == active && !r.sub.late(rec) {
+			sent = r.enqueue(r.queue.message(rec, updateRecord))
+		}
 	})
 	return sent
 }

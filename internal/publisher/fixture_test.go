@@ -69,6 +69,7 @@ type transport struct{ *fixture }
 func (transport) Identity() string                                      { return "pushlab-netconf-notif:netconf" }
 func (transport) Container() string                                     { return "pushlab-netconf-notif:netconf-receiver" }
 func (transport) DefaultEncoding() publisher.Encoding                   { return publisher.XML }
+func (transport) Detailed() bool                                        { return false }
 func (transport) Check(publisher.Destination, publisher.Encoding) error { return nil }
 
 func (t transport) Serve(ctx context.Context, route *publisher.Route) {

@@ -17,6 +17,8 @@ type Peer struct {
 	Flow Flow
 	// Marking is nil where the transport takes no dynamic subscriptions.
 	Marking Marking
+	// MaxMessage is the size of the largest event that the transport can carry, or 0 for any.
+	MaxMessage int
 }
 
 // A Flow identifies a socket's packets.
@@ -93,7 +95,7 @@ func (l *Link) queueFor(r *receiver) *queue {
 			q, earlier.receiver = earlier, r
 		}
 	}
-	q.retired = false
+	q.retired, q.enveloped = false, r.sub.kind != legacy && enveloped(l.p.config.Load())
 	q.follow(r.sub.terms)
 	l.queues[r], l.byID[r.sub.id] = q, q
 	return q

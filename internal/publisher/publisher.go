@@ -37,6 +37,8 @@ type Limits struct {
 // Options configures a publisher.
 type Options struct {
 	Engine *xpath.Engine
+	// ContentID is that of the YANG library.
+	ContentID string
 	// Streams are defined beside NETCONF. One called NETCONF sets that stream's options.
 	Streams []Stream
 	Limits  Limits

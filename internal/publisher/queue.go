@@ -10,9 +10,10 @@ type queue struct {
 	replay   replay
 
 	// These come from the terms, which a finished subscription no longer has.
-	encoding Encoding
-	weight   int
-	parent   *ID
+	encoding  Encoding
+	weight    int
+	parent    *ID
+	enveloped bool
 
 	held    bool // until the reply to its request has been written
 	busy    bool // it is in link.busy
@@ -23,6 +24,10 @@ type queue struct {
 }
 
 func (q *queue) follow(t *terms) { q.encoding, q.weight, q.parent = t.encoding, t.weight, t.parent }
+
+func (q *queue) message(rec record, kind messageKind) Message {
+	return Message{rec, q.receiver.sub.id, q.encoding, q.enveloped, kind}
+}
 
 func (q *queue) empty() bool { return q.messages.count == 0 && len(q.replay.records) == 0 }
 
@@ -88,7 +93,7 @@ func (q *queue) pop() (m Message, send bool) {
 	r := q.receiver
 	if left := q.replay.records; len(left) > 0 && q.replay.ahead == 0 {
 		t := q.replay.terms
-		m = Message{left[0], r.sub.id, t.encoding, eventRecord}
+		m = q.message(left[0], eventRecord)
 		if q.replay.records = left[1:]; len(left) == 1 {
 			q.replay = replay{}
 		}

@@ -29,6 +29,7 @@ type receiver struct {
 	queue  *queue
 	source *stream
 	feed   Feed
+	sink   *Sink
 
 	sent, excluded uint64
 	lastTaken      uint64 // the seq of the last record that was sent or excluded
@@ -48,9 +49,8 @@ func (r *receiver) startSource() {
 	previous := r.feed
 	r.stopSource()
 	if t := r.sub.terms; t.selection != nil {
-		sink := &Sink{r: r}
-		r.feed = t.selection.Start(sink, previous)
-		sink.feed = r.feed
+		r.sink = &Sink{r}
+		r.feed = t.selection.Start(r.sink, previous)
 	} else {
 		r.source = t.stream
 		r.source.receivers = append(slices.Clip(r.source.receivers), r)
@@ -65,7 +65,7 @@ func (r *receiver) stopSource() {
 		// A copy, since a record may be on its way through the old slice.
 		r.source.receivers = slices.DeleteFunc(slices.Clone(r.source.receivers), func(other *receiver) bool { return other == r })
 	}
-	r.feed, r.source = nil, nil
+	r.feed, r.sink, r.source = nil, nil, nil
 	r.sub.p.room.Broadcast()
 }
 
@@ -93,7 +93,7 @@ func (r *receiver) dismiss(last *Event) {
 // tell queues a state change notification, whatever the limits (RFC 8639, 2.7).
 func (r *receiver) tell(e *Event) {
 	if e != nil && r.queue != nil {
-		r.queue.push(Message{r.sub.p.newRecord(e), r.sub.id, r.queue.encoding, stateChange})
+		r.queue.push(r.queue.message(r.sub.p.newRecord(e), stateChange))
 	}
 }
 
@@ -107,7 +107,7 @@ func (r *receiver) offer(rec record) {
 		r.queue.dropRecords()
 		r.suspend(UnsupportableVolume)
 	} else if r.passes(t, rec) {
-		r.enqueue(Message{rec, r.sub.id, t.encoding, eventRecord})
+		r.enqueue(r.queue.message(rec, eventRecord))
 	}
 }
 
@@ -125,7 +125,11 @@ func (r *receiver) passes(t *terms, rec record) bool {
 }
 
 func (r *receiver) enqueue(m Message) bool {
-	if reason := r.queue.overflow(m.event.size(m.Encoding)); reason != "" {
+	reason := r.queue.overflow(m.event.size(m.Encoding))
+	if most := r.queue.link.peer.MaxMessage; most > 0 && len(m.event.Encoded(m.Encoding)) > most {
+		reason = UnsupportableVolume // RFC 8639, 6
+	}
+	if reason != "" {
 		r.suspend(reason)
 		return false
 	}

@@ -17,6 +17,8 @@ type Transport interface {
 	Container() string
 	// DefaultEncoding is for subscriptions that name none.
 	DefaultEncoding() Encoding
+	// Detailed says that its receivers are collectors, which want to be told module versions and observation times.
+	Detailed() bool
 	// Check says why a destination can never be served.
 	Check(d Destination, encoding Encoding) error
 	// Serve keeps a connection to the route's destination until ctx is done.
@@ -145,4 +147,20 @@ func (p *Publisher) sweepRoutes() {
 func (d Destination) Request(protocol string) egress.Request {
 	port, _ := strconv.ParseUint(d.Settings.TextOr("remote-port"), 10, 16) // its type is a port
 	return egress.Request{Egress: d.Egress, Protocol: protocol, Host: d.Settings.Get("remote-address").Text(), Port: uint16(port), DSCP: d.DSCP}
+}
+
+// Restate appends a subscription-started for each active receiver, for a
+// transport that has learnt that earlier messages did not arrive.
+func (route *Route) Restate(batch []Message) []Message {
+	route.p.mu.Lock()
+	defer route.p.mu.Unlock()
+	for _, r := range route.receivers {
+		if r.queue == nil {
+			continue
+		}
+		if started := route.p.event(r.sub.withTerms("subscription-started")); started != nil {
+			batch = append(batch, r.queue.message(route.p.newRecord(started), stateChange))
+		}
+	}
+	return batch
 }

@@ -110,6 +110,9 @@ func (s *subscription) terminated(reason Reason) *Event {
 // withTerms starts a subscription-started or subscription-modified (RFC 8639, 2.7.1).
 func (s *subscription) withTerms(name string) *tree.Builder {
 	b := s.build(name).Copy(s.resolved).Uint("dscp", uint64(s.dscp)).Leaf("encoding", s.encoding.String())
+	if s.detailed {
+		b.Leaf("yang-library-content-id", s.p.opts.ContentID)
+	}
 	if s.selection != nil {
 		s.selection.Describe(b)
 	}

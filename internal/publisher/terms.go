@@ -28,6 +28,7 @@ type terms struct {
 	dscp              uint8
 	weight            int
 	parent            *ID
+	detailed          bool // see Transport
 }
 
 // A filter decides about a whole record. A nil filter accepts all.
@@ -78,6 +79,9 @@ func (p *Publisher) readTerms(stated, config *tree.Node) (*terms, error) {
 		stated: stated, resolved: resolved, replayStart: timeOf(stated.Get("replay-start-time")), stop: timeOf(stated.Get("stop-time")),
 		dscp: uint8(stated.Get("dscp").Uint()), weight: 2,
 	}
+	t.detailed = slices.ContainsFunc(p.transports, func(other Transport) bool {
+		return other.Identity() == stated.Get("transport").Text() && other.Detailed()
+	})
 	if w := stated.Get("weighting"); w != nil {
 		t.weight = max(1, 2*int(w.Uint())) // in halves, so that 0 gets a little and not nothing
 	}
@@ -95,7 +99,7 @@ func (p *Publisher) readTerms(stated, config *tree.Node) (*terms, error) {
 		if p.datastores == nil {
 			return nil, Refuse(DatastoreNotSubscribable, "this publisher has event streams only")
 		}
-		t.selection, err = p.datastores.Select(resolved)
+		t.selection, err = p.datastores.Select(resolved, t.detailed)
 		return t, err
 	}
 	if stated.Get("periodic") != nil || stated.Get("on-change") != nil {

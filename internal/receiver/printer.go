@@ -2,6 +2,7 @@ package receiver
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -53,42 +54,57 @@ func NewPrinter(out io.Writer, format Format, count int, known modules.Request) 
 	return &Printer{out: out, format: format, schema: model.Schema, left: count}, nil
 }
 
-// A notification is a message without its envelope. Either element or json is set.
+// A notification is a message taken apart, and a line of the JSON format. Either element or Content is set.
 type notification struct {
-	from, time string
-	element    *xmldom.Element
-	json       []byte
+	From      string          `json:"from,omitempty"`
+	Publisher *uint32         `json:"publisher-id,omitempty"`
+	MessageID *uint32         `json:"message-id,omitempty"`
+	Time      string          `json:"eventTime"`
+	Hostname  string          `json:"hostname,omitempty"`
+	Sequence  json.Number     `json:"sequence-number,omitempty"`
+	Content   json.RawMessage `json:"notification"`
+
+	element *xmldom.Element
 }
 
 // NETCONF prints a <notification>. From, which may be empty, says who sent it.
 func (p *Printer) NETCONF(from string, message []byte) error {
+	line, err := p.xmlLine(notification{From: from}, message)
+	if err != nil {
+		return fmt.Errorf("a notification cannot be read: %w", err)
+	}
+	return p.print(line)
+}
+
+func (p *Printer) xmlLine(n notification, message []byte) ([]byte, error) {
 	root, err := xmldom.Parse(message, math.MaxInt16)
 	if err != nil {
-		return fmt.Errorf("a notification is not well-formed: %w", err)
+		return nil, err
 	}
 	if p.format == XML {
-		return p.print(bytes.ReplaceAll(root.Append(nil, ""), []byte("\n"), []byte("&#10;")))
+		return bytes.ReplaceAll(root.Append(nil, ""), []byte("\n"), []byte("&#10;")), nil
 	}
-	n := notification{from: from, time: root.Child("eventTime").Value()}
-	for _, e := range root.Children {
+	n.Time, n.Hostname = cmp.Or(root.Child("eventTime"), root.Child("event-time")).Value(), root.Child("hostname").Value()
+	n.Sequence = json.Number(root.Child("sequence-number").Value())
+	for _, e := range cmp.Or(root.Child("contents"), root.Child("notification-contents"), root).Children {
 		if e.Name == "notification-contents-json" {
-			n.json = []byte(e.Text)
+			n.Content = []byte(e.Text)
 		} else if e.Name != "eventTime" {
 			n.element = e
 		}
 	}
-	return p.show(n)
+	return p.line(n)
 }
 
-func (p *Printer) show(n notification) error {
-	line, err := p.text(n)
-	if p.format == JSON {
-		line, err = p.json(n)
+// line gives JSON where XML was asked for but did not come.
+func (p *Printer) line(n notification) ([]byte, error) {
+	if p.format == Text {
+		return p.text(n)
 	}
-	if err != nil {
-		return fmt.Errorf("a notification from %s cannot be read: %w", n.from, err)
+	if n.element != nil {
+		n.Content = tree.AppendLooseJSON(nil, p.schema, n.element)
 	}
-	return p.print(line)
+	return marshal(n)
 }
 
 func (p *Printer) print(line []byte) error {
@@ -106,37 +122,19 @@ func (p *Printer) print(line []byte) error {
 	return nil
 }
 
-func (p *Printer) json(n notification) ([]byte, error) {
-	if n.element != nil {
-		n.json = tree.AppendLooseJSON(nil, p.schema, n.element)
-	}
-	var line bytes.Buffer
-	encoder := json.NewEncoder(&line)
-	encoder.SetEscapeHTML(false)
-	err := encoder.Encode(struct {
-		From         string          `json:"from,omitempty"`
-		Time         string          `json:"eventTime"`
-		Notification json.RawMessage `json:"notification"`
-	}{n.from, n.time, n.json})
-	return bytes.TrimSpace(line.Bytes()), err
-}
-
 func (p *Printer) text(n notification) ([]byte, error) {
-	if p.format != Text {
-		return nil, nil
-	}
 	if n.element == nil {
-		elements, err := tree.ParseJSON(p.schema, n.json, math.MaxInt16)
+		elements, err := tree.ParseJSON(p.schema, n.Content, math.MaxInt16)
 		if len(elements) == 0 {
 			return nil, errors.Join(err, errors.New("it has no content"))
 		}
 		n.element = elements[0]
 	}
-	clock := printable.Word(n.time)
-	if t, err := schema.ParseTime(n.time); err == nil {
+	clock := printable.Word(n.Time)
+	if t, err := schema.ParseTime(n.Time); err == nil {
 		clock = t.Local().Format("15:04:05.000")
 	}
-	line := strings.Join(strings.Fields(clock+" "+n.from), "  ") + "  " + n.element.Name
+	line := strings.Join(strings.Fields(clock+" "+n.From), "  ") + "  " + n.element.Name
 	return p.appendFields(append([]byte(line), ' '), n.element), nil
 }
 

@@ -15,6 +15,7 @@ import (
 
 const (
 	subscriptions = "urn:ietf:params:xml:ns:yang:ietf-subscribed-notifications"
+	push          = "urn:ietf:params:xml:ns:yang:ietf-yang-push"
 	control       = "urn:pushlab:control"
 )
 
@@ -54,15 +55,30 @@ type Subscription struct {
 	Replay, Stop time.Time
 	DSCP         *dscp.Value
 	JSON         bool
+
+	// With a Datastore, Stream is left out. A Period of 0 means on-change.
+	Datastore         string
+	Period, Dampening time.Duration
+	NoSync            bool
+	Delta             string
 }
 
 // Establish returns the operation.
 func (s Subscription) Establish() string {
 	e := newElement(subscriptions, "establish-subscription")
-	e.leaf("stream", s.Stream)
-	e.leaf("stream-xpath-filter", s.XPath)
+	target, terms := "stream", e
+	if s.Datastore == "" {
+		e.leaf("stream", s.Stream)
+	} else {
+		target, terms = "datastore", newElement(push, "")
+		s.addTrigger(terms)
+	}
+	terms.leaf(target+"-xpath-filter", s.XPath)
 	if s.Subtree != nil {
-		e.add("stream-subtree-filter", s.Subtree...)
+		terms.add(target+"-subtree-filter", s.Subtree...)
+	}
+	if terms != e {
+		e.Children = terms.Children
 	}
 	e.time("replay-start-time", s.Replay)
 	e.time("stop-time", s.Stop)
@@ -72,6 +88,29 @@ func (s Subscription) Establish() string {
 	if s.JSON {
 		e.leaf("encoding", "encode-json")
 	}
+	return e.String()
+}
+
+func (s Subscription) addTrigger(terms element) {
+	centiseconds := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds()/10, 10) }
+	datastore := terms.add("datastore")
+	datastore.Text, datastore.Scope = "ds:"+s.Datastore, &xmldom.Scope{Prefix: "ds", URI: "urn:ietf:params:xml:ns:yang:ietf-datastores"}
+	if s.Period > 0 {
+		terms.add("periodic").leaf("period", centiseconds(s.Period))
+		return
+	}
+	change := terms.add("on-change")
+	change.leaf("dampening-period", centiseconds(s.Dampening))
+	change.leaf("sync-on-start", strconv.FormatBool(!s.NoSync))
+	if s.Delta != "" {
+		change.Children = append(change.Children, &xmldom.Element{Namespace: "urn:pushlab:yang-push", Name: "delta", Text: s.Delta})
+	}
+}
+
+// SetState returns pushlab-control's set-state.
+func SetState(data []*xmldom.Element) string {
+	e := newElement(control, "set-state")
+	e.add("data", data...)
 	return e.String()
 }
 

@@ -212,3 +212,13 @@ func (n *Node) Top() *Node {
 	}
 	return n
 }
+
+// OutermostList returns the highest list that n is, or is in, or nil.
+func (n *Node) OutermostList() (list *Node) {
+	for ; n != nil; n = n.DataParent {
+		if n.Kind == List {
+			list = n
+		}
+	}
+	return list
+}

@@ -30,6 +30,8 @@ type Node struct {
 type Marks struct {
 	Default bool
 	Origin  Origin
+	// Hidden is for a tree that names nodes to take out of another.
+	Hidden bool
 }
 
 // Origin says where an operational value comes from (RFC 8342, 5.3.4).

@@ -21,3 +21,16 @@ func (t Tops) Only(root *Node) *Node {
 	}
 	return root
 }
+
+// Union returns the nodes that are in either set.
+func (t Tops) Union(other Tops) Tops {
+	if t == nil || other == nil {
+		return nil
+	}
+	for _, n := range other {
+		if !t.Has(n) {
+			t = append(slices.Clip(t), n)
+		}
+	}
+	return t
+}

@@ -22,7 +22,7 @@ type Reads struct {
 
 // Reads analyses the expression for a context node.
 func (x *Expr) Reads(at *schema.Node) Reads {
-	a := &analysis{engine: x.engine, names: x.names, current: []*schema.Node{at}, reads: &Reads{Top: at.Depth}}
+	a := x.analysis(at)
 	a.reads.Result = a.expr(x.syntax, a.current)
 	return *a.reads
 }
@@ -32,6 +32,12 @@ type analysis struct {
 	names   *names
 	current []*schema.Node
 	reads   *Reads
+	// These say that position() or last(), and current(), have been met.
+	positional, usesCurrent bool
+}
+
+func (x *Expr) analysis(at *schema.Node) *analysis {
+	return &analysis{engine: x.engine, names: x.names, current: []*schema.Node{at}, reads: &Reads{Top: at.Depth}}
 }
 
 func appendNew(set []*schema.Node, nodes ...*schema.Node) []*schema.Node {
@@ -93,7 +99,10 @@ func (a *analysis) call(e *syntax.Call, at []*schema.Node) []*schema.Node {
 		nodes = appendNew(nodes, a.expr(arg, at)...)
 	}
 	switch e.Name {
+	case "position", "last":
+		a.positional = true
 	case "current":
+		a.usesCurrent = true
 		return a.current
 	case "deref":
 		var targets []*schema.Node
@@ -102,7 +111,7 @@ func (a *analysis) call(e *syntax.Call, at []*schema.Node) []*schema.Node {
 				return a.everything()
 			}
 			path := a.engine.Of(n.Type.Path)
-			inner := &analysis{a.engine, path.names, []*schema.Node{n}, a.reads}
+			inner := &analysis{engine: a.engine, names: path.names, current: []*schema.Node{n}, reads: a.reads}
 			targets = appendNew(targets, inner.expr(path.syntax, inner.current)...)
 		}
 		return targets
