@@ -44,7 +44,7 @@ func (t *callHome) Serve(ctx context.Context, route *publisher.Route) {
 	first, longest, attempts := setting("retry/first-wait"), setting("retry/longest-wait"), number(route, "retry/max-attempts")
 	wait, failures := first, 0
 	for {
-		changed, began := t.network.Changed(), time.Now()
+		changed, reset, began := t.network.Changed(), route.Reset(), time.Now()
 		served, err := t.call(ctx, route)
 		if ctx.Err() != nil {
 			return
@@ -71,7 +71,7 @@ func (t *callHome) Serve(ctx context.Context, route *publisher.Route) {
 			wait = min(2*wait, longest)
 		case <-changed:
 			wait = first
-		case <-route.Reset():
+		case <-reset:
 			wait, failures = first, 0
 		}
 	}

@@ -105,10 +105,11 @@ func (l *Link) Resync(id ID) error {
 	l.p.mu.Unlock()
 	switch {
 	case err != nil:
-	case t.stated.Get("on-change") == nil:
-		err = Refuse(NoSuchSubscriptionResync, "subscription %d is not on-change", id)
-	case t.stated.TextOr("on-change/sync-on-start") == "false":
-		return Refuse(OnChangeSyncUnsupported, "subscription %d has sync-on-start false, which forbids a push-update", id).rpcError("", false)
+	case t.selection == nil:
+		err = Refuse(NoSuchSubscriptionResync, "subscription %d is not to a datastore", id)
+	case t.stated.Get("on-change") == nil || t.stated.TextOr("on-change/sync-on-start") == "false":
+		// The identity's description names this case, but its base keeps it out of the error-info.
+		return Refuse(OnChangeSyncUnsupported, "subscription %d is not on-change with sync-on-start", id).rpcError("", false)
 	default:
 		err = t.selection.Admit(rights, t.encoding)
 	}

@@ -93,8 +93,17 @@ func (route *Route) Fail(cause error, givenUp bool) {
 	}
 }
 
-// Reset fires when the transport should try again at once.
-func (route *Route) Reset() <-chan struct{} { return route.reset }
+// Reset fires when the transport should try again at once. It is called before
+// each attempt, which answers all requests made until then.
+func (route *Route) Reset() <-chan struct{} {
+	route.p.mu.Lock()
+	defer route.p.mu.Unlock()
+	select {
+	case <-route.reset:
+	default:
+	}
+	return route.reset
+}
 
 func (route *Route) retry() {
 	route.givenUp = false

@@ -67,7 +67,7 @@ func (t *transport) Serve(ctx context.Context, route *publisher.Route) {
 	// The draft asks for a random first message id. A random publisher id is unique in a fleet too.
 	s := &sender{route: route, hostname: t.hostname, next: Header{Publisher: rand.Uint32(), Message: rand.Uint32()}}
 	for wait := firstWait; ; wait = min(2*wait, longestWait) {
-		changed := t.network.Changed()
+		changed, reset := t.network.Changed(), route.Reset()
 		err := t.run(ctx, s)
 		if ctx.Err() != nil {
 			return
@@ -79,7 +79,7 @@ func (t *transport) Serve(ctx context.Context, route *publisher.Route) {
 		case <-time.After(wait):
 		case <-changed:
 			wait = firstWait
-		case <-route.Reset():
+		case <-reset:
 		}
 	}
 }

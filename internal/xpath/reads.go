@@ -23,7 +23,9 @@ type Reads struct {
 // Reads analyses the expression for a context node.
 func (x *Expr) Reads(at *schema.Node) Reads {
 	a := x.analysis(at)
-	a.reads.Result = a.expr(x.syntax, a.current)
+	if a.reads.Result = a.expr(x.syntax, a.current); a.lost {
+		a.reads.Result = a.everything()
+	}
 	return *a.reads
 }
 
@@ -34,6 +36,8 @@ type analysis struct {
 	reads   *Reads
 	// These say that position() or last(), and current(), have been met.
 	positional, usesCurrent bool
+	// lost says that a step could have led anywhere, so that later steps say nothing.
+	lost bool
 }
 
 func (x *Expr) analysis(at *schema.Node) *analysis {
@@ -60,7 +64,7 @@ func (a *analysis) use(nodes []*schema.Node) {
 
 func (a *analysis) everything() []*schema.Node {
 	root := a.engine.schema.Root
-	a.reads.Top, a.reads.Subtrees = 0, appendNew(a.reads.Subtrees, root)
+	a.lost, a.reads.Top, a.reads.Subtrees = true, 0, appendNew(a.reads.Subtrees, root)
 	return []*schema.Node{root}
 }
 
