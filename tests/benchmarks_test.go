@@ -6,6 +6,7 @@ import (
 	"crypto/ed25519"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -127,19 +128,21 @@ func BenchmarkOneLeafEdit(b *testing.B) {
 // netconfd starts Debian's server, and speaks to it as sshd would. It is spared the encryption.
 func netconfd(b *testing.B, config string) (io.Writer, io.Reader) {
 	dir := b.TempDir()
-	socket := filepath.Join(dir, "socket")
+	const socket = "socket"
 	server := exec.Command(testenv.Program(b, "netconfd"), "--module=ietf-interfaces", "--module=iana-if-type", "--superuser=admin",
 		"--startup="+file(b, "startup.xml", tag("config"+base, config)), "--ncxserver-sockname="+socket)
 	server.Env, server.Dir = append(os.Environ(), "HOME="+dir), dir
 	p := launch(b, server)
 	eventually(b, func() string {
-		if _, err := os.Stat(socket); err != nil {
-			return p.output()
+		conn, err := net.Dial("unix", filepath.Join(dir, socket))
+		if err != nil {
+			return err.Error() + p.output()
 		}
+		testenv.Check(b, conn.Close())
 		return ""
 	})
 	subsystem := exec.Command(testenv.Program(b, "netconf-subsystem"), "--ncxserver-sockname=830@"+socket)
-	subsystem.Env = append(server.Env, "USER=admin", "SSH_CONNECTION=127.0.0.1 1 127.0.0.1 830")
+	subsystem.Env, subsystem.Dir = append(server.Env, "USER=admin", "SSH_CONNECTION=127.0.0.1 1 127.0.0.1 830"), dir
 	in, out := testenv.Must(subsystem.StdinPipe())(b), testenv.Must(subsystem.StdoutPipe())(b)
 	testenv.Check(b, subsystem.Start())
 	b.Cleanup(func() { _, _ = subsystem.Process.Kill(), subsystem.Wait() })

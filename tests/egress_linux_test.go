@@ -67,6 +67,21 @@ func (c *crossroads) check(t *testing.T, remote, egress string, code int, link, 
 	c.wantOnly(t, link, fmt.Sprintf("%s/%d", source, code))
 }
 
+// checkUDP is check for UDP-Notif, with a message that is larger than the link's MTU.
+func (c *crossroads) checkUDP(t *testing.T, remote, egress string, code int, link, source string) {
+	t.Helper()
+	receiver := c.neighbours[link].collect(t)
+	c.edit(subscription(1, udpReceiver(remote, receiverPort, tag("max-segment-size", "9000")), syslog, tag("dscp", fmt.Sprint(code)), egress))
+	receiver.next("subscription-started")
+	c.ok(say(strings.Repeat("marked", 500)))
+	receiver.next("marked")
+	c.edit(noSubscriptions())
+	receiver.next("subscription-terminated")
+	testenv.Check(t, receiver.Close())
+	want(t, receiver.largest, 1500-8-20*(1+strings.Count(remote, "::"))) // so IP had nothing to fragment
+	c.wantOnly(t, link, fmt.Sprintf("%s/%d", source, code))
+}
+
 func (c *crossroads) wantOnly(t *testing.T, link, packets string) {
 	t.Helper()
 	for name, w := range c.wires {
@@ -96,6 +111,7 @@ func TestKernelEgressForEachVersionWayAndDSCP(t *testing.T) {
 			t.Run(version+"/"+way.name, func(t *testing.T) {
 				for range 4 { // 2 versions x 8 ways x 4 are all 64 code points
 					c.check(t, way.remote, way.egress, code, way.link, way.source)
+					c.checkUDP(t, way.remote, way.egress, 63-code, way.link, way.source)
 					code++
 				}
 			})
@@ -154,6 +170,18 @@ func TestKernelFollowsLinksThatComeAndGo(t *testing.T) {
 	s.shows("/ietf-routing:routing/ribs", "203.0.113.0/24")
 }
 
+func TestKernelStateIsPushedOnChange(t *testing.T) {
+	h := newHost(t)
+	n, s := h.neighbour("eth1"), h.router().connect()
+	s.edit(port("eth1"))
+	s.shows(interfacesAt+"/interface[name='eth1']", "<oper-status>up")
+	s.establish(push("operational"), selecting(interfacesAt+"/interface/oper-status"), onChange(tag("sync-on-start", "false")))
+	testenv.Check(t, n.LinkSetDown(n.link("wire")))
+	s.next("replace", "interface=eth1/oper-status", "down<")
+	h.neighbour("eth2")
+	s.next("create", "interface=eth2<")
+}
+
 func TestKernelUndoesWhatItRefusesAndLeavesForeignThingsAlone(t *testing.T) {
 	h := newHost(t)
 	h.neighbour("eth0")
@@ -203,6 +231,9 @@ func TestKernelVerifySeesEachVRF(t *testing.T) {
 	c := newCrossroads(t)
 	c.edit(subscription(1, callHome("192.0.2.2", receiverPort), syslog, tag("dscp", "10"), tag("source-vrf", "red")),
 		subscription(2, callHome("2001:db8::2", receiverPort), syslog, tag("source-interface", "Loopback1")))
+	udp := c.neighbours["eth3"].collect(t)
+	c.edit(subscription(3, udpReceiver("192.0.2.2", receiverPort), syslog, tag("dscp", "48"), tag("source-vrf", "red")))
+	udp.next("subscription-started")
 	red, blue := answer(t, c.neighbours["eth3"].listener), answer(t, c.neighbours["eth4"].listener)
 	red.next("subscription-started")
 	blue.next("subscription-started")
@@ -210,8 +241,10 @@ func TestKernelVerifySeesEachVRF(t *testing.T) {
 		c.ok(say("seen"))
 		red.next("seen")
 		blue.next("seen")
+		udp.next("seen")
 	})
-	wantIn(t, strings.Join(strings.Fields(table), " "), "r1 10 (AF11) 10 (AF11) eth3 red 192.0.2.1", "eth4 blue 2001:db8:1::1")
+	wantIn(t, strings.Join(strings.Fields(table), " "), "r1 10 (AF11) 10 (AF11) eth3 red 192.0.2.1", "eth4 blue 2001:db8:1::1",
+		"r3 48 (CS6) 48 (CS6) eth3 red 192.0.2.1")
 }
 
 // verify runs "pushlab verify" for as long as during does.

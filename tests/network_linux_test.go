@@ -99,6 +99,15 @@ func (h *host) neighbour(link string, addresses ...string) *neighbour {
 	return n
 }
 
+func (n *neighbour) collect(tb testing.TB) *collector {
+	var conn *net.UDPConn
+	testenv.Check(tb, n.Do(func() (err error) {
+		conn, err = net.ListenUDP("udp", &net.UDPAddr{Port: receiverPort})
+		return err
+	}))
+	return newCollector(tb, conn)
+}
+
 // A wire shows the packets that arrive at a neighbour, read with none of pushlab's capture code.
 type wire struct {
 	tb    testing.TB
