@@ -156,7 +156,7 @@ func BenchmarkGetConfigBesideNetconfd(b *testing.B) {
 		testenv.Must(reader.ReadHello())(b)
 		testenv.Must(io.WriteString(in, `<?xml version="1.0" encoding="UTF-8"?>`+hello("1.0")+"]]>]]>"))(b)
 		return func() float64 {
-			return timed(10, func(int) {
+			return timed(scaled(100), func(int) {
 				testenv.Must(io.WriteString(in, `<?xml version="1.0" encoding="UTF-8"?>`+rpc(1, getConfig("running"))+"]]>]]>"))(b)
 				want(b, bytes.Count(testenv.Must(reader.Read())(b), []byte("a port")), count)
 			})

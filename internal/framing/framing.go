@@ -88,18 +88,26 @@ func (r *Reader) readDelimited() ([]byte, error) {
 	message := r.lastBytes
 	r.lastBytes = nil
 	for {
-		part, err := r.in.ReadSlice('>')
-		message = append(message, part...)
-		if whole, ok := bytes.CutSuffix(message, []byte(endOfMessage)); ok {
-			if len(whole) > r.limit && !r.skipping {
-				return whole, ErrTooBig
-			}
-			return whole, nil
+		if _, err := r.in.Peek(1); err != nil {
+			return nil, err
 		}
+		part, _ := r.in.Peek(r.in.Buffered()) // neither this nor Discard can fail on what is buffered
+		had := len(message)
+		if cap(message)-had < len(part) {
+			message = slices.Grow(message, had)
+		}
+		message = append(message, part...)
+		from := max(0, had-len(endOfMessage))
+		if i := bytes.Index(message[from:], []byte(endOfMessage)); i >= 0 {
+			end := from + i
+			if _, _ = r.in.Discard(end + len(endOfMessage) - had); end > r.limit && !r.skipping {
+				return message[:end], ErrTooBig
+			}
+			return message[:end], nil
+		}
+		_, _ = r.in.Discard(len(part))
 		tail := message[max(0, len(message)-len(endOfMessage)):]
 		switch {
-		case err != nil && !errors.Is(err, bufio.ErrBufferFull):
-			return nil, err
 		case r.skipping:
 			message = append(message[:0], tail...)
 		case len(message) > r.limit+len(endOfMessage):

@@ -36,7 +36,7 @@ func appendObject(b []byte, n *Node, inherited *schema.Module) []byte {
 func appendArray(b []byte, list *Node) []byte {
 	separator := byte('[')
 	for e := range list.Entries() {
-		b, separator = appendJSONInstance(append(b, separator), e.Node), ','
+		b, separator = appendJSONInstance(append(roomy(b), separator), e.Node), ','
 	}
 	return append(b, ']')
 }

@@ -30,7 +30,15 @@ func (x XML) AppendChildren(b []byte, n *Node, inherited string) []byte {
 
 func (x XML) appendEntries(b []byte, list *Node, inherited string) []byte {
 	for e := range list.Entries() {
-		b = x.Append(b, e.Node, inherited)
+		b = x.Append(roomy(b), e.Node, inherited)
+	}
+	return b
+}
+
+// roomy doubles a large buffer that is nearly full. Append alone would copy it five times over.
+func roomy(b []byte) []byte {
+	if len(b) > 8<<10 && cap(b)-len(b) < 2<<10 {
+		return slices.Grow(b, len(b))
 	}
 	return b
 }
