@@ -38,6 +38,13 @@ func TestUsersTextStaysTextFromEmitToReceive(t *testing.T) {
 	}
 }
 
+func TestAllTenFeaturesAreAdvertised(t *testing.T) {
+	library := startRouter(t).connect().get("/ietf-yang-library:yang-library/module-set/module[name='ietf-subscribed-notifications']")
+	for feature := range strings.FieldsSeq("configured dscp encode-json encode-xml interface-designation qos replay subtree supports-vrf xpath") {
+		wantIn(t, library, tag("feature", feature))
+	}
+}
+
 func TestSubscriptionErrorsOnTheWire(t *testing.T) {
 	s := startRouter(t).connect()
 	s.refused(establish(netconfAll, tag("encoding", "encode-morse")), "invalid-value "+sn+"encoding-unsupported")

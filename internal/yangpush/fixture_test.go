@@ -159,14 +159,17 @@ func (f *fixture) resync(id publisher.ID) error {
 	return f.link.Resync(id)
 }
 
-// refused expects an error with an identity of ietf-yang-push, and returns it.
-func (f *fixture) refused(err error, identity string) *rpcerror.Error {
+// refused expects an error with an identity of ietf-yang-push, and returns its hints.
+func (f *fixture) refused(err error, identity string) (hints string) {
 	f.t.Helper()
 	all := rpcerror.All(err)
 	if len(all) != 1 || all[0].AppTag != "ietf-yang-push:"+identity {
 		f.t.Fatalf("got %#v, want %s", err, identity)
 	}
-	return all[0]
+	for _, info := range all[0].Info {
+		hints += string(info.AppendContent(nil, info.Namespace))
+	}
+	return hints
 }
 
 // leaves returns the values below a node, but for types.

@@ -6,7 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/testenv"
 )
 
@@ -48,7 +47,7 @@ func TestDampeningHoldsBackAndReportsChurn(t *testing.T) {
 		f.edit(port("a", "2"), port("b", "1"), without("c"))
 		time.Sleep(time.Second - 1)
 		f.want()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		f.want("#1 replace:a/description[2] create:b[b 1] delete:c")
 		time.Sleep(time.Second)
 		f.edit(port("a", "4"))
@@ -136,18 +135,11 @@ func TestEachRefusalHasItsIdentityAndHints(t *testing.T) {
 			{[]string{running, onChange(), below("/oper-status")}, "unchanging-selection", ""},
 		} {
 			_, err := f.try(c.terms...)
-			if text := hints(f.refused(err, c.identity)); !strings.Contains(text, c.hints) {
+			if text := f.refused(err, c.identity); !strings.Contains(text, c.hints) {
 				t.Errorf("want %s in %s", c.hints, text)
 			}
 		}
 		f.edit(without("9"))
 		f.establish(running, every(5))
 	})
-}
-
-func hints(e *rpcerror.Error) (text string) {
-	for _, info := range e.Info {
-		text += string(info.AppendContent(nil, info.Namespace))
-	}
-	return text
 }

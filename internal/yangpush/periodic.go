@@ -57,7 +57,7 @@ func (s *Service) wakeAt(due time.Time) {
 func (f *periodic) Stop() {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if delete(f.Service.periodic, f); len(f.Service.periodic) == 0 && f.timer != nil {
+	if delete(f.periodic, f); len(f.periodic) == 0 && f.timer != nil {
 		f.timer.Stop()
 		f.timer = nil
 	}

@@ -1,0 +1,52 @@
+package tests
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/pushlab/pushlab/internal/testenv"
+)
+
+// project returns the text of all files whose names end in a suffix.
+func project(t *testing.T, suffix string) map[string]string {
+	files, root := map[string]string{}, os.DirFS("..")
+	testenv.Check(t, fs.WalkDir(root, ".", func(name string, _ fs.DirEntry, err error) error {
+		if strings.HasSuffix(name, suffix) {
+			files[name] = string(testenv.Must(fs.ReadFile(root, name))(t))
+		}
+		return err
+	}))
+	return files
+}
+
+func TestTheDocsNameOnlyTestsAndFilesThatExist(t *testing.T) {
+	var code strings.Builder
+	for _, text := range project(t, "_test.go") {
+		code.WriteString(text)
+	}
+	for name, text := range project(t, ".md") {
+		for _, test := range regexp.MustCompile(`\b(Test|Benchmark)[A-Z]\w+`).FindAllString(text, -1) {
+			if !strings.Contains(code.String(), "func "+test+"(") {
+				t.Errorf("%s names %s", name, test)
+			}
+		}
+		for _, link := range regexp.MustCompile(`\]\(([^):#]+)[)#]`).FindAllStringSubmatch(text, -1) {
+			testenv.Must(os.Stat(path.Join("..", path.Dir(name), link[1])))(t)
+		}
+	}
+}
+
+func TestTheDocsExamplesAreValid(t *testing.T) {
+	args := []string{"check", "../labs/library/demo/demo.clab.yml"}
+	for _, text := range project(t, ".md") {
+		for _, block := range regexp.MustCompile("(?s)```(json|yaml)\n(.*?)```").FindAllStringSubmatch(text, -1) {
+			args = append(args, file(t, "example."+block[1], block[2]))
+		}
+	}
+	want(t, len(args) > 3, true)
+	pushlab(t, args...).ends(0)
+}
