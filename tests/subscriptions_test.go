@@ -101,7 +101,7 @@ func TestCreateSubscriptionWithBothKindsOfFilter(t *testing.T) {
 	for _, message := range []string{"one", "two"} {
 		s.ok(say(message))
 	}
-	wantIn(t, s.ok(tag("get", tag("filter", `<netconf xmlns="urn:ietf:params:xml:ns:netmod:notification"><streams/></netconf>`))), tag("replaySupport", "true"))
+	wantIn(t, s.ok(tag("get", tag("filter", `<netconf xmlns="urn:ietf:params:xml:ns:netmod:notification"><streams/></netconf>`))), tag("replaySupport", "true"), "<replayLogCreationTime>")
 	for _, filter := range []string{
 		tag("filter"+base+` type="subtree"`, logEvent("two"), logEvent("three")),
 		`<filter type="xpath" xmlns:e="urn:pushlab:events" select="/e:syslog-message[e:message='two']"/>`,
@@ -112,6 +112,10 @@ func TestCreateSubscriptionWithBothKindsOfFilter(t *testing.T) {
 		s.next("replayComplete")
 		s.next("notificationComplete")
 	}
+	s.ok(`<create-subscription xmlns="urn:ietf:params:xml:ns:netconf:notification:1.0"/>`)
+	s.ok(say("interleaved"))
+	s.next("interleaved")
+	s.ok("<close-session/>")
 }
 
 func TestAReceiverLogsInFirstAndGetsOnlyWhatItMayRead(t *testing.T) {
