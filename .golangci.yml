@@ -42,6 +42,7 @@ linters:
         no-sockets:
           files: ["**/internal/publisher/*.go", "**/internal/yangpush/*.go", "**/internal/datastore/*.go", "**/internal/nacm/*.go", "!$test"]
           deny:
+            - {pkg: github.com/pushlab/pushlab/internal/draft2016, desc: the publisher knows no profile}
             - {pkg: net$, desc: the publisher knows no socket}
             - {pkg: golang.org/x/crypto, desc: the publisher knows no SSH}
             - {pkg: github.com/vishvananda, desc: the publisher knows no netlink}

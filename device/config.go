@@ -32,6 +32,7 @@ type Config struct {
 	Seed     uint64
 	// State is the folder that keeps configuration, host keys and replay logs.
 	State           string
+	Profile         Profile
 	DistinctStartup bool
 	Strict          bool
 
@@ -52,6 +53,15 @@ type Config struct {
 	Logger *slog.Logger
 }
 
+// A Profile is a dialect of subscriptions.
+type Profile string
+
+// The profiles.
+const (
+	IETF      Profile = "ietf"       // RFC 8639 and RFC 8641
+	Draft2016 Profile = "draft-2016" // the drafts that they grew from
+)
+
 // Limits bounds what clients can make a device do. A field that is 0 has its default.
 type Limits struct {
 	MessageBytes, Nesting      int
@@ -70,6 +80,7 @@ func (c Config) WithDefaults() Config {
 	fill(&c.Name, "r1")
 	fill(&c.Listen, "127.0.0.1:8300")
 	fill(&c.Scenario, "default")
+	fill(&c.Profile, IETF)
 	fill(&c.User, "admin")
 	fill(&c.Password, "admin")
 	fill(&c.VRFBackend, vrf.Auto)

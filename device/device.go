@@ -17,6 +17,7 @@ import (
 	"github.com/pushlab/pushlab/eventgen"
 	"github.com/pushlab/pushlab/interfaces"
 	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/login"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/nacm"
@@ -40,6 +41,7 @@ type Device struct {
 	state     *datastore.State
 	publisher *publisher.Publisher
 	push      *yangpush.Service
+	dialect   *draft2016.Dialect // nil for the profile ietf
 	network   interfaces.System
 	server    *netconf.Server
 	listener  net.Listener
@@ -85,11 +87,12 @@ func (d *Device) assemble(in inputs) (err error) {
 	d.store = datastore.New(datastore.Options{Rules: d.model.Rules, DistinctStartup: c.DistinctStartup, Path: d.dir.Path("config"), Logger: c.Logger})
 	d.state = datastore.NewState(d.store)
 	d.push = yangpush.New(yangpush.Options{
-		Engine: d.model.Engine, Store: d.store, State: d.state, PeriodicOnly: periodicOnly, Now: time.Now,
+		Engine: d.model.Engine, Vocabulary: d.model.Vocabulary, Store: d.store, State: d.state, PeriodicOnly: periodicOnly, Now: time.Now,
 		Limits: yangpush.Limits{MinPeriod: limits.MinPeriod, UpdateBytes: limits.UpdateBytes, UpdateNodes: limits.UpdateNodes, XPath: limits.xpath()},
 	})
 	d.publisher, err = publisher.New(publisher.Options{
-		Engine: d.model.Engine, ContentID: d.model.Library.ContentID, Streams: in.scenario.Streams(), Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: time.Now, Logger: c.Logger,
+		Engine: d.model.Engine, Vocabulary: d.model.Vocabulary, ContentID: d.model.Library.ContentID, Streams: in.scenario.Streams(),
+		Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: time.Now, Logger: c.Logger,
 		Limits: publisher.Limits{
 			Subscriptions: limits.Subscriptions, QueueBytes: limits.QueueBytes, ReplayRecords: limits.ReplayRecords,
 			ReplayBytes: limits.ReplayBytes, SuspensionTimeout: limits.SuspensionTimeout, XPath: limits.xpath(),
@@ -98,8 +101,12 @@ func (d *Device) assemble(in inputs) (err error) {
 	if err != nil {
 		return err
 	}
+	if c.Profile == Draft2016 {
+		d.dialect = draft2016.New(d.model, d.publisher, d.push.Limits)
+	}
 	d.server = netconf.NewServer(netconf.Backend{
-		Model: d.model, Store: d.store, State: d.state, Publisher: d.publisher, Policy: d.policy.Load, Invoke: d.invoke, Hostname: d.hostname,
+		Model: d.model, Store: d.store, State: d.state, Publisher: d.publisher, Dialect: d.dialect,
+		Policy: d.policy.Load, Invoke: d.invoke, Hostname: d.hostname,
 		Accounts: &login.Accounts{User: c.User, Password: c.Password, Keys: in.keys, Running: d.running},
 		HostKeys: login.HostKeys(d.dir), Strict: c.Strict, MaxMessage: limits.MessageBytes, MaxNesting: limits.Nesting,
 		MaxSessions: limits.Sessions, LoginTimeout: limits.LoginTimeout, XPath: limits.xpath(), Logger: c.Logger,

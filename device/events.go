@@ -13,8 +13,21 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
+// A subscriber follows the configured subscriptions.
+type subscriber interface {
+	Check(before, after *tree.Node) error
+	Configure(running *tree.Node)
+}
+
+func (d *Device) subscriber() subscriber {
+	if d.dialect != nil {
+		return d.dialect
+	}
+	return d.publisher
+}
+
 func (d *Device) check(before, after *tree.Node) error {
-	return errors.Join(nacm.Check(d.model.Schema, before, after), d.publisher.Check(before, after))
+	return errors.Join(nacm.Check(d.model.Schema, before, after), d.subscriber().Check(before, after))
 }
 
 func (d *Device) setPolicy(config *tree.Node) {
@@ -32,7 +45,7 @@ func (d *Device) changed(c datastore.Change) {
 		if d.serving.Load() {
 			d.state.Forget(c.Before, c.After)
 		}
-		d.publisher.Configure(c.After)
+		d.subscriber().Configure(c.After)
 	}
 	d.push.Changed()
 	if c.Datastore != datastore.Candidate && d.serving.Load() {

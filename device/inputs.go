@@ -13,6 +13,7 @@ import (
 
 	"github.com/pushlab/pushlab/eventgen"
 	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/login"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/nacm"
@@ -48,7 +49,7 @@ func (c Config) read() (in inputs, err error) {
 	if err := c.checkFields(); err != nil {
 		return in, err
 	}
-	if in.model, err = c.Shared.model(modules.Request{YANG: c.YANG, Features: c.Features, DistinctStartup: c.DistinctStartup}); err != nil {
+	if in.model, err = c.Shared.model(modules.Request{YANG: c.YANG, Features: c.Features, DistinctStartup: c.DistinctStartup, Draft2016: c.Profile == Draft2016}); err != nil {
 		return in, err
 	}
 	if in.scenario, err = eventgen.Load(in.model, c.Scenario, c.ReadFile); err != nil {
@@ -76,6 +77,8 @@ func (c Config) checkFields() error {
 		return fmt.Errorf("the name %q holds a space or a control character", c.Name)
 	case !slices.Contains([]vrf.Backend{vrf.Auto, vrf.L3mdev, vrf.Namespace}, c.VRFBackend):
 		return fmt.Errorf("there is no VRF back end %q (back ends: auto, l3mdev, namespace)", c.VRFBackend)
+	case c.Profile != IETF && c.Profile != Draft2016:
+		return fmt.Errorf("there is no profile %q (profiles: %s, %s)", c.Profile, IETF, Draft2016)
 	case !c.Kernel && (len(c.ListenVRF) > 0 || c.VRFBackend != vrf.Auto):
 		return errors.New("--listen-vrf and --vrf-backend need --kernel")
 	}
@@ -91,14 +94,27 @@ func (c Config) readConfiguration(model *modules.Model) (*tree.Node, error) {
 			config, err = datastore.Load(tree.Decoder{Schema: model.Schema, ConfigOnly: true}, config, name, data)
 		}
 		if err != nil {
-			return nil, err
+			return nil, withDialectHint(model, err)
 		}
 	}
 	if len(c.ConfigFiles) == 0 {
 		return config, nil
 	}
-	err := errors.Join(model.Rules.Config(nil, config), nacm.Check(model.Schema, empty, config), publisher.CheckFilters(model.Engine, c.Limits.xpath(), empty, config))
+	filters := publisher.CheckFilters(model.Engine, c.Limits.xpath(), empty, config)
+	if c.Profile == Draft2016 {
+		filters = draft2016.CheckFilters(model, c.Limits.xpath(), config)
+	}
+	err := errors.Join(model.Rules.Config(nil, config), nacm.Check(model.Schema, empty, config), filters)
 	return config, rpcerror.InFile(strings.Join(c.ConfigFiles, " + "), err)
+}
+
+func withDialectHint(model *modules.Model, err error) error {
+	for _, e := range rpcerror.All(err) {
+		if hint := model.DialectHint(e); hint != "" {
+			return errors.Join(err, errors.New(hint))
+		}
+	}
+	return err
 }
 
 func (c Config) readState(model *modules.Model) (all [][]*xmldom.Element, err error) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/tree"
@@ -22,7 +23,8 @@ const (
 )
 
 // periodicOnly names the top-level nodes whose state comes from volatile sources alone.
-var periodicOnly = slices.Concat(publisher.StreamTops, publisher.SubscriptionTops, []string{systemStateTop, nacm.Top, "ietf-netconf-monitoring:netconf-state"})
+var periodicOnly = slices.Concat(publisher.StreamTops, publisher.SubscriptionTops, draft2016.Tops,
+	[]string{systemStateTop, nacm.Top, "ietf-netconf-monitoring:netconf-state"})
 
 // addSources puts the operational datastore together. What never changes is built on first use.
 func (d *Device) addSources() {
@@ -32,6 +34,10 @@ func (d *Device) addSources() {
 		datastores = append(datastores, string(name))
 	}
 	mounted := sync.OnceValue(func() *tree.Node { return library.Mounted(datastores) })
+	subscriptions := datastore.Source{Tops: publisher.SubscriptionTops, Read: d.publisher.Subscriptions, Volatile: true}
+	if d.dialect != nil {
+		subscriptions.Tops, subscriptions.Read = draft2016.Tops, d.dialect.State
+	}
 	for _, source := range append(d.network.Sources(), []datastore.Source{
 		{Tops: yanglib.Tops, Read: sync.OnceValue(func() *tree.Node { return library.State(datastores) })},
 		{Tops: []string{instancesTop}, Read: func() *tree.Node { return d.belowEachVRF(mounted) }},
@@ -40,7 +46,7 @@ func (d *Device) addSources() {
 		{Tops: []string{systemStateTop}, Read: d.systemState, Volatile: true},
 		{Tops: []string{nacm.Top}, Read: func() *tree.Node { return d.denials.State(s) }, Volatile: true},
 		{Tops: publisher.StreamTops, Read: d.publisher.Streams, Volatile: true},
-		{Tops: publisher.SubscriptionTops, Read: d.publisher.Subscriptions, Volatile: true},
+		subscriptions,
 	}...) {
 		d.state.Add(source)
 	}

@@ -16,29 +16,13 @@ func (c *call) filterOf() (subtree *tree.Subtree, expression func(xpath.Limits) 
 	if e == nil {
 		return nil, nil, nil
 	}
-	attr := func(name string) (string, bool) {
-		for _, namespace := range []string{"", rpcerror.BaseNamespace, e.Namespace} {
-			if value, ok := e.Attr(namespace, name); ok {
-				return value, true
-			}
-		}
-		return "", false
-	}
-	kind, typed := attr("type")
-	text, selects := attr("select")
-	switch {
-	case kind == "subtree" || !typed && !selects:
+	text, isXPath, err := datastore.FilterXPath(e)
+	if err != nil {
+		return nil, nil, err
+	} else if !isXPath {
 		return tree.CompileSubtree(c.Model.Schema, e), nil, nil
-	case typed && kind != "xpath":
-		return nil, nil, badFilter(rpcerror.BadAttribute, "type", "a filter's type is subtree or xpath")
-	case !selects:
-		return nil, nil, badFilter(rpcerror.MissingAttribute, "select", "an XPath filter needs the attribute select")
 	}
 	return nil, func(limits xpath.Limits) (*xpath.Expr, error) { return c.Model.Engine.Filter(text, e.Scope, limits) }, nil
-}
-
-func badFilter(tag rpcerror.Tag, attribute, message string) error {
-	return rpcerror.New(tag, "%s", message).In(rpcerror.Protocol).With("bad-attribute", attribute).With("bad-element", "filter")
 }
 
 func xpathFilter(x *xpath.Expr, err error) (datastore.Filter, error) {

@@ -38,6 +38,9 @@ func (s *session) sendBatch(w *notificationWriter) bool {
 	}
 	w.framed, w.header.Hostname = w.framed[:0], s.Hostname()
 	for _, m := range w.batch {
+		if s.Dialect != nil {
+			m = s.Dialect.Message(m)
+		}
 		w.add(m, s.reader.Chunked)
 	}
 	s.counts.notifications.Add(uint32(len(w.batch)))

@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/pushlab/pushlab/internal/framing"
@@ -21,6 +22,7 @@ func (s *session) reply(rpc *xmldom.Element, content []byte, err error) []byte {
 		s.conn.server.totals.errors.Add(1)
 		content = nil
 		for _, e := range rpcerror.All(err) {
+			e.Message = cmp.Or(s.Model.DialectHint(e), e.Message)
 			content = appendError(content, e)
 		}
 	} else if content == nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/rpcerror"
@@ -134,14 +135,16 @@ func (c *call) dispatch(request *xmldom.Element) ([]byte, error) {
 		return nil, err
 	}
 	c.rights = c.Policy().For(c.actor.User)
-	if err := c.rights.Exec(path); err != nil {
-		return nil, err
-	}
 	input := path[len(path)-1].Node
-	if c.Message, err = (tree.Decoder{Schema: c.Model.Schema}).Message(e, path); err != nil {
-		if input.Module.Name == "ietf-subscribed-notifications" {
-			err = publisher.ExplainInput(err)
-		}
+	if err = c.rights.Exec(path); err == nil {
+		c.Message, err = tree.Decoder{Schema: c.Model.Schema}.Message(e, path)
+	}
+	switch {
+	case c.Dialect != nil && input.Module.Name == draft2016.Module:
+		return c.inDialect(input, err)
+	case err != nil && input.Module.Name == "ietf-subscribed-notifications":
+		return nil, publisher.ExplainInput(err)
+	case err != nil:
 		return nil, err
 	}
 	if run := operations[input.String()]; run != nil {

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/crypto/ssh"
 
 	"github.com/pushlab/pushlab/internal/datastore"
+	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/login"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/nacm"
@@ -25,8 +26,10 @@ type Backend struct {
 	Store     *datastore.Store
 	State     *datastore.State
 	Publisher *publisher.Publisher
-	Accounts  *login.Accounts
-	HostKeys  []ssh.Signer
+	// Dialect is nil for the profile ietf.
+	Dialect  *draft2016.Dialect
+	Accounts *login.Accounts
+	HostKeys []ssh.Signer
 	// Policy returns the access control policy in force.
 	Policy func() *nacm.Policy
 	// Invoke carries out any operation that is not NETCONF's own. Its input has

@@ -79,6 +79,7 @@ func (s *session) run() {
 	}
 	s.link = s.Publisher.NewLink(publisher.Peer{
 		Name: "session-" + strconv.Itoa(int(s.actor.Session)), User: s.actor.User, Flow: s.conn.flow, Marking: s.conn.marking,
+		WantsCompletion: s.Dialect != nil,
 	})
 	s.conn.server.enter(s)
 	s.conn.occupy(1)

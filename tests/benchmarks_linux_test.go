@@ -65,7 +65,7 @@ func BenchmarkPeriodicLateness(b *testing.B) {
 		for i := range count + 1 {
 			message := s.next("<push-update")
 			now := time.Now()
-			last = testenv.Must(time.Parse(time.RFC3339Nano, between(message, "<eventTime>", "<")))(b)
+			last = testenv.Must(time.Parse(time.RFC3339Nano, textAfter(message, "<eventTime>")))(b)
 			if i == 0 {
 				first = last
 			}

@@ -31,7 +31,7 @@ type crossroads struct {
 	wires      map[string]*wire
 }
 
-func newCrossroads(t *testing.T) *crossroads {
+func newCrossroads(t *testing.T, flags ...string) *crossroads {
 	c := &crossroads{host: newHost(t), neighbours: map[string]*neighbour{}, wires: map[string]*wire{}}
 	for _, link := range []string{"eth1", "Gi0-0-0-2", "eth3", "eth4"} {
 		n := c.host.neighbour(link, append(both(2), "203.0.113.2/24", "2001:db8:2::2/64")...)
@@ -42,7 +42,7 @@ func newCrossroads(t *testing.T) *crossroads {
 		}
 		c.neighbours[link], c.wires[link] = n, n.tap()
 	}
-	c.router = c.host.router()
+	c.router = c.host.router(flags...)
 	c.session = c.router.connect()
 	c.edit(port("eth1", address(append(both(1), both(5)...)...)), loopback("Loopback0", address("198.51.100.1/32", "2001:db8:1::1/128")))
 	c.edit(port("GigabitEthernet0/0/0/2", address(both(1)...)), instance("red", route("0.0.0.0/0", "192.0.2.2"), route("::/0", "2001:db8::2")), instance("blue"),
@@ -245,6 +245,22 @@ func TestKernelVerifySeesEachVRF(t *testing.T) {
 	})
 	wantIn(t, strings.Join(strings.Fields(table), " "), "r1 10 (AF11) 10 (AF11) eth3 red 192.0.2.1", "eth4 blue 2001:db8:1::1",
 		"r3 48 (CS6) 48 (CS6) eth3 red 192.0.2.1")
+}
+
+func TestKernelHonoursThePushSourceOfTheDialect(t *testing.T) {
+	c := newCrossroads(t, "--profile", "draft-2016")
+	c.edit(configured(1, syslog, receivers(receiverPort, "192.0.2.2"), tag("source-vrf", "blue"), tag("source-address", "198.51.100.1"), yp("dscp", "10")),
+		configured(2, syslog, receivers(receiverPort, "2001:db8::2"), tag("source-interface", "eth3")))
+	blue, red := answer(t, c.neighbours["eth4"].listener), answer(t, c.neighbours["eth3"].listener)
+	blue.next("subscription-started")
+	red.next("subscription-started")
+	table := c.verify(0, func() {
+		c.ok(say("seen"))
+		red.next("seen")
+		blue.next("seen")
+	})
+	wantIn(t, strings.Join(strings.Fields(table), " "), "1 192.0.2.2 10 (AF11) 10 (AF11) eth4 blue 198.51.100.1", "eth3 red 2001:db8::1")
+	want(t, c.wires["eth4"].arrived(), "198.51.100.1/10")
 }
 
 // verify runs "pushlab verify" for as long as during does.

@@ -35,7 +35,7 @@ func buildAndRun(m *testing.M) int {
 	if err == nil {
 		defer func() { _ = os.RemoveAll(dir) }()
 		args := []string{"build", "-o", dir}
-		if info, _ := debug.ReadBuildInfo(); slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		if underRaceDetector() {
 			args = append(args, "-race")
 		}
 		build := exec.Command("go", append(args, "../cmd/pushlab")...)
@@ -48,6 +48,11 @@ func buildAndRun(m *testing.M) int {
 		return 1
 	}
 	return testenv.Isolated(m)
+}
+
+func underRaceDetector() bool {
+	info, _ := debug.ReadBuildInfo()
+	return slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
 }
 
 func binary() string { return os.Getenv(binaryVariable) }

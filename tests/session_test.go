@@ -147,6 +147,13 @@ func leaf(tb testing.TB, xml, name string) string {
 	return find(testenv.Must(xmldom.Parse([]byte(xml), 100))(tb), name).Value()
 }
 
+// textAfter returns what stands between a start and the next tag.
+func textAfter(xml, start string) string {
+	_, rest, _ := strings.Cut(xml, start)
+	text, _, _ := strings.Cut(rest, "<")
+	return text
+}
+
 func find(e *xmldom.Element, name string) *xmldom.Element {
 	for _, c := range e.Children {
 		if c.Name == name {

@@ -81,12 +81,6 @@ func (c *collector) next(parts ...string) string {
 	return string(payload)
 }
 
-func between(text, before, after string) string {
-	_, rest, _ := strings.Cut(text, before)
-	inner, _, _ := strings.Cut(rest, after)
-	return inner
-}
-
 // member decodes JSON or CBOR, and returns what is at a path of names.
 func (c *collector) member(payload string, path ...string) string {
 	c.tb.Helper()

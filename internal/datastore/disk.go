@@ -41,7 +41,7 @@ func openDisk(path string, s *schema.Schema, logger *slog.Logger) (*disk, error)
 	decoder := tree.Decoder{Schema: s, ConfigOnly: true, Exact: true}
 	for _, record := range records {
 		if d.saved, err = replay(decoder, d.saved, record); err != nil {
-			return nil, fmt.Errorf("%s: the saved configuration does not fit the modules; start with the --yang and --feature flags it was saved with: %w", path, err)
+			return nil, fmt.Errorf("%s: the saved configuration does not fit the modules; start with the --yang, --feature and --profile flags it was saved with: %w", path, err)
 		}
 	}
 	d.snapshot = int64(len(records[0]))

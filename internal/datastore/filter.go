@@ -4,8 +4,10 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/xmldom"
 	"github.com/pushlab/pushlab/internal/xpath"
 )
 
@@ -56,4 +58,31 @@ func (f Filter) Apply(root *tree.Node, depth int) (*tree.Node, error) {
 		selection.Whole()
 	}
 	return selection.Apply(root, depth), nil
+}
+
+// FilterXPath reads a <filter> of RFC 6241, which is a subtree unless it has an expression.
+func FilterXPath(e *xmldom.Element) (text string, isXPath bool, err error) {
+	attr := func(name string) (string, bool) {
+		for _, namespace := range []string{"", rpcerror.BaseNamespace, e.Namespace} {
+			if value, ok := e.Attr(namespace, name); ok {
+				return value, true
+			}
+		}
+		return "", false
+	}
+	kind, typed := attr("type")
+	text, selects := attr("select")
+	switch {
+	case kind == "subtree" || !typed && !selects:
+		return "", false, nil
+	case typed && kind != "xpath":
+		return "", false, badFilter(rpcerror.BadAttribute, "type", "a filter's type is subtree or xpath")
+	case !selects:
+		return "", false, badFilter(rpcerror.MissingAttribute, "select", "an XPath filter needs the attribute select")
+	}
+	return text, true, nil
+}
+
+func badFilter(tag rpcerror.Tag, attribute, message string) error {
+	return rpcerror.New(tag, "%s", message).In(rpcerror.Protocol).With("bad-attribute", attribute).With("bad-element", "filter")
 }

@@ -17,6 +17,7 @@ import (
 
 // AddSchema adds the flags that choose modules.
 func AddSchema(fs *pflag.FlagSet, c *device.Config) {
+	fs.StringVar((*string)(&c.Profile), "profile", string(device.IETF), "the dialect of subscriptions: `ietf|draft-2016`")
 	fs.StringArrayVar(&c.YANG, "yang", nil, "more modules to implement: a `DIR|FILE|MODULE`; repeatable")
 	fs.StringArrayVar(&c.Features, "feature", nil, "enable only these features of a module, as `MODULE:A,B`; MODULE: is none; repeatable")
 }
@@ -32,7 +33,6 @@ func Add(fs *pflag.FlagSet, c *device.Config) {
 	fs.StringVar(&c.Scenario, "scenario", d.Scenario, "a `FILE`, or one of: "+strings.Join(eventgen.Builtin(), ", "))
 	fs.Uint64Var(&c.Seed, "seed", d.Seed, "the same `N` gives the same events")
 	fs.StringVar(&c.State, "state", "", "`DIR` that keeps configuration, host keys and replay logs across restarts")
-	fs.Var(profile{}, "profile", "the dialect of subscriptions: ietf")
 	fs.BoolVar(&c.Kernel, "kernel", c.Kernel, "own this network namespace's links; without it interfaces are simulated")
 	fs.StringVar((*string)(&c.VRFBackend), "vrf-backend", string(d.VRFBackend), "what a VRF is made of: `auto|l3mdev|namespace`")
 	fs.StringToStringVar(&c.ListenVRF, "listen-vrf", nil, "also listen inside a VRF, as `VRF=ADDR`; repeatable")
@@ -59,17 +59,6 @@ func Add(fs *pflag.FlagSet, c *device.Config) {
 	fs.Var((*span)(&l.MinPeriod), "min-period", "shortest period of YANG-Push")
 	fs.Var((*span)(&l.LoginTimeout), "login-timeout", "time for login and hello")
 	fs.Var((*span)(&l.SuspensionTimeout), "suspension-timeout", "time after which a suspended subscription is ended")
-}
-
-type profile struct{}
-
-func (profile) Type() string   { return "NAME" }
-func (profile) String() string { return "ietf" }
-func (profile) Set(text string) error {
-	if text != "ietf" {
-		return errors.New("the only profile is ietf")
-	}
-	return nil
 }
 
 type size int

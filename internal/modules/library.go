@@ -11,7 +11,7 @@ import (
 	"github.com/pushlab/pushlab/internal/textfile"
 )
 
-//go:embed yang/*.yang
+//go:embed yang
 var own embed.FS
 
 // Builtin holds pushlab's own modules and the published IETF ones.
@@ -19,10 +19,19 @@ type Builtin struct{}
 
 // Find implements schema.Library.
 func (Builtin) Find(name string) ([]schema.File, error) {
-	if text, err := own.ReadFile("yang/" + name + ".yang"); err == nil {
-		return []schema.File{{Name: name + ".yang", Text: string(text)}}, nil
+	if files := embedded("yang", name); files != nil {
+		return files, nil
 	}
 	return published(name)
+}
+
+// embedded returns one of pushlab's own files, or none.
+func embedded(dir, name string) []schema.File {
+	text, err := own.ReadFile(dir + "/" + name + ".yang")
+	if err != nil {
+		return nil
+	}
+	return []schema.File{{Name: name + ".yang", Text: string(text)}}
 }
 
 func (Builtin) String() string { return "the built-in modules" }

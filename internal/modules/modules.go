@@ -17,50 +17,54 @@ import (
 
 // core lists the modules that every device implements, with the features that work.
 var core = map[string][]string{
-	"iana-crypt-hash":                 {"crypt-hash-md5", "crypt-hash-sha-256", "crypt-hash-sha-512"},
-	"iana-if-type":                    {},
-	"ietf-alarms":                     {},
-	"ietf-datastores":                 {},
-	"ietf-interfaces":                 {"arbitrary-names", "pre-provisioning", "if-mib"},
-	"ietf-ip":                         {},
-	"ietf-ipv4-unicast-routing":       {},
-	"ietf-ipv6-unicast-routing":       {},
-	"ietf-routing":                    {},
-	"ietf-yang-schema-mount":          {},
-	"pushlab-interfaces":              {},
-	"ietf-netconf":                    {"writable-running", "candidate", "confirmed-commit", "rollback-on-error", "validate", "xpath"},
-	"ietf-netconf-acm":                {},
-	"ietf-netconf-monitoring":         {},
-	"ietf-netconf-nmda":               {"origin", "with-defaults"},
-	"ietf-netconf-notifications":      {},
-	"ietf-netconf-with-defaults":      {},
-	"ietf-network-instance":           {},
-	"ietf-origin":                     {},
-	"ietf-subscribed-notif-receivers": {},
-	"ietf-subscribed-notifications": {
-		"configured", "dscp", "encode-json", "encode-xml", "interface-designation", "qos", "replay", "subtree", "supports-vrf", "xpath",
-	},
-	"ietf-system":                    {"authentication", "local-users"},
-	"ietf-yang-library":              {},
-	"ietf-notification-capabilities": {},
-	"ietf-system-capabilities":       {},
-	"ietf-udp-notif-transport":       {},
-	"ietf-yang-push":                 {"on-change"},
-	"ietf-yang-push-revision":        {},
-	"ietf-yp-notification":           {"hostname-sequence-number"},
-	"ietf-yp-observation":            {},
-	"pushlab-yang-push":              {},
-	"nc-notifications":               {},
-	"notifications":                  {},
-	"pushlab-control":                {},
-	"pushlab-events":                 {},
-	"pushlab-netconf-notif":          {},
-	"pushlab-subscriptions":          {},
+	"iana-crypt-hash":            {"crypt-hash-md5", "crypt-hash-sha-256", "crypt-hash-sha-512"},
+	"iana-if-type":               {},
+	"ietf-alarms":                {},
+	"ietf-datastores":            {},
+	"ietf-interfaces":            {"arbitrary-names", "pre-provisioning", "if-mib"},
+	"ietf-ip":                    {},
+	"ietf-ipv4-unicast-routing":  {},
+	"ietf-ipv6-unicast-routing":  {},
+	"ietf-routing":               {},
+	"ietf-yang-schema-mount":     {},
+	"pushlab-interfaces":         {},
+	"ietf-netconf":               {"writable-running", "candidate", "confirmed-commit", "rollback-on-error", "validate", "xpath"},
+	"ietf-netconf-acm":           {},
+	"ietf-netconf-monitoring":    {},
+	"ietf-netconf-nmda":          {"origin", "with-defaults"},
+	"ietf-netconf-notifications": {},
+	"ietf-netconf-with-defaults": {},
+	"ietf-network-instance":      {},
+	"ietf-origin":                {},
+	"ietf-system":                {"authentication", "local-users"},
+	"ietf-yang-library":          {},
+	"nc-notifications":           {},
+	"notifications":              {},
+	"pushlab-control":            {},
+	"pushlab-events":             {},
 	// One for each module that is deviated, so that a client which cannot compile one module keeps the others.
 	"pushlab-alarms-deviations":  {},
 	"pushlab-ipv6-deviations":    {},
 	"pushlab-routing-deviations": {},
 	"pushlab-system-deviations":  {},
+}
+
+// standard completes the core with the subscriptions of the RFCs.
+var standard = map[string][]string{
+	"ietf-subscribed-notifications": {
+		"configured", "dscp", "encode-json", "encode-xml", "interface-designation", "qos", "replay", "subtree", "supports-vrf", "xpath",
+	},
+	"ietf-subscribed-notif-receivers": {},
+	"ietf-notification-capabilities":  {},
+	"ietf-system-capabilities":        {},
+	"ietf-udp-notif-transport":        {},
+	"ietf-yang-push":                  {"on-change"},
+	"ietf-yang-push-revision":         {},
+	"ietf-yp-notification":            {"hostname-sequence-number"},
+	"ietf-yp-observation":             {},
+	"pushlab-yang-push":               {},
+	"pushlab-netconf-notif":           {},
+	"pushlab-subscriptions":           {},
 }
 
 // Request says what to compile beside the core.
@@ -70,6 +74,8 @@ type Request struct {
 	// Features holds MODULE:FEATURE,... to enable only those; MODULE: for none; MODULE:* for all.
 	Features        []string
 	DistinctStartup bool
+	// Draft2016 takes the subscriptions of the drafts in place of those of the RFCs.
+	Draft2016 bool
 }
 
 // A Model is a compiled schema with its analysis. Devices share it.
@@ -77,8 +83,10 @@ type Model struct {
 	Schema *schema.Schema
 	Engine *xpath.Engine
 	Rules  *validate.Rules
-	// Library is set by Load alone.
+	// The rest is set by Load alone.
 	Library *yanglib.Library
+	// Vocabulary has the modules in which the publisher speaks. It is Schema, unless that has another dialect.
+	Vocabulary *schema.Schema
 }
 
 // Load compiles the core and what the request adds.
@@ -87,15 +95,20 @@ func Load(r Request) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, name := range slices.Sorted(maps.Keys(core)) {
-		opts.Modules = append(opts.Modules, name)
+	wanted, features := maps.Clone(standard), map[string][]string{}
+	if r.Draft2016 {
+		wanted, opts.Search = maps.Clone(draft2016), append(opts.Search, dialect{})
+	}
+	maps.Copy(wanted, core)
+	for _, module := range slices.Sorted(maps.Keys(wanted)) {
+		name, _, pinned := strings.Cut(module, "@")
+		opts.Modules, features[name] = append(opts.Modules, module), wanted[module]
 		// The device's code needs at least the published revision. Our own renderings give way to any.
-		if _, err := own.ReadFile("yang/" + name + ".yang"); err != nil {
+		if !pinned && embedded("yang", name) == nil {
 			opts.AtLeast = append(opts.AtLeast, name)
 		}
 	}
 	opts.Mounts = map[string][]string{"vrf-root": {"ietf-routing", "ietf-ipv4-unicast-routing", "ietf-ipv6-unicast-routing", "ietf-yang-library"}}
-	features := maps.Clone(core)
 	if r.DistinctStartup {
 		features["ietf-netconf"] = append(slices.Clip(features["ietf-netconf"]), "startup")
 	}
@@ -103,8 +116,11 @@ func Load(r Request) (*Model, error) {
 		return nil, err
 	}
 	m, err := Compile(opts)
-	if err == nil {
-		m.Library = yanglib.New(m.Schema)
+	if err != nil {
+		return nil, err
+	}
+	if m.Library, m.Vocabulary = yanglib.New(m.Schema), m.Schema; r.Draft2016 {
+		m.Vocabulary, err = loadVocabulary()
 	}
 	return m, err
 }

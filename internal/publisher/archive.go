@@ -81,7 +81,7 @@ func (p *Publisher) restore(s *stream) error {
 }
 
 func (p *Publisher) load(log *replayLog, records [][]byte, logger *slog.Logger) {
-	decoder := tree.Decoder{Schema: p.schema, Exact: true}
+	decoder := tree.Decoder{Schema: p.opts.Engine.Schema(), Exact: true}
 	var event *Event
 	var failure error
 	for _, b := range records {

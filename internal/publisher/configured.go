@@ -24,14 +24,22 @@ const (
 func CheckFilters(engine *xpath.Engine, limits xpath.Limits, before, after *tree.Node) error {
 	for _, list := range []string{namedFilters[0].list, namedFilters[1].list, subscriptionList} {
 		for _, e := range tree.ChangedEntries(before.Get(list), after.Get(list)) {
-			_, err := compileFilter(engine, limits, e.Node)
-			if leaf := e.Node.Get("datastore-xpath-filter"); leaf != nil {
-				_, err = engine.FilterValue(leaf.Value(), limits)
-			}
-			if err != nil {
-				return rpcerror.New(rpcerror.InvalidValue, "%v", BadFilter(err)).App(string(FilterUnsupported)).At(pathOf(e.Node))
+			if err := CheckFilter(engine, limits, e.Node); err != nil {
+				return rpcerror.New(rpcerror.InvalidValue, "%v", err).App(string(FilterUnsupported)).At(pathOf(e.Node))
 			}
 		}
+	}
+	return nil
+}
+
+// CheckFilter compiles the filter of a subscription, or a named filter.
+func CheckFilter(engine *xpath.Engine, limits xpath.Limits, entry *tree.Node) error {
+	_, err := compileFilter(engine, limits, entry)
+	if leaf := entry.Get("datastore-xpath-filter"); leaf != nil {
+		_, err = engine.FilterValue(leaf.Value(), limits)
+	}
+	if err != nil {
+		return BadFilter(err)
 	}
 	return nil
 }
@@ -205,12 +213,12 @@ func (s *subscription) listReceivers(entry *tree.Node) {
 		if listed.Find(r.name) != nil {
 			return false
 		}
-		r.dismiss(s.terminated(NoSuchSubscription))
+		r.dismiss(personal(s.terminated(NoSuchSubscription), true))
 		return true
 	})
 	for e := range listed.Entries() {
 		if name := e.Node.Get("name").Text(); s.receiver(name) == nil {
-			s.receivers = append(s.receivers, &receiver{sub: s, name: name, state: disconnected})
+			s.receivers = append(s.receivers, &receiver{sub: s, name: name, state: disconnected, joining: s.terms != nil})
 		}
 	}
 }
@@ -247,7 +255,8 @@ func (r *receiver) move(route *Route) {
 	if r.route != nil && tree.Equal(r.route.Settings, route.Settings) {
 		r.dismiss(r.sub.modified())
 	} else {
-		r.dismiss(r.sub.terminated(NoSuchSubscription))
+		r.joining = r.joining || r.route != nil
+		r.dismiss(personal(r.sub.terminated(NoSuchSubscription), true))
 	}
 	r.route, route.receivers = route, append(route.receivers, r)
 	if route.link != nil {
@@ -280,21 +289,25 @@ func (r *receiver) start() {
 	r.detach()
 	r.attach(r.route.link)
 	started := s.withTerms("subscription-started")
-	if s.stated.Get("configured-replay") == nil {
-		r.tell(s.p.event(started))
+	joining := r.joining
+	if r.joining = false; s.stated.Get("configured-replay") == nil && s.replayStart.IsZero() {
+		r.tell(personal(s.p.event(started), joining))
 	} else {
-		// From where the receiver left off, or else from the boot (RFC 8639, 2.5.6).
+		// From where the receiver left off, or else from the stated time or the boot (RFC 8639, 2.5.6).
 		r.queue.dropRecords()
-		log, last := s.stream.log, max(r.lastTaken, s.p.bootSeq)
-		previous, records := log.from(func(rec record) bool { return rec.seq > last })
-		start := s.p.boot
+		last, start := max(r.lastTaken, s.p.bootSeq), s.p.boot
+		wanted := func(rec record) bool { return rec.seq > last }
+		if !s.replayStart.IsZero() {
+			wanted = func(rec record) bool { return rec.seq > r.lastTaken && rec.time >= s.replayStart.UnixMicro() }
+		}
+		previous, records := s.stream.log.from(wanted)
 		if previous.seq > s.p.bootSeq {
 			start = time.UnixMicro(previous.time)
 		}
 		if started.Time("replay-start-time", start); previous.time != 0 {
 			started.Time("replay-previous-event-time", time.UnixMicro(previous.time))
 		}
-		r.tell(s.p.event(started))
+		r.tell(personal(s.p.event(started), joining))
 		r.startReplay(records)
 	}
 	r.startSource()

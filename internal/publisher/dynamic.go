@@ -139,17 +139,34 @@ func (l *Link) own(id ID, otherwise Reason) (*subscription, error) {
 	return s, nil
 }
 
+// Terms returns the terms of a dynamic subscription of this link, as an entry of /subscriptions.
+func (l *Link) Terms(id ID) (*tree.Node, error) {
+	l.p.mu.Lock()
+	defer l.p.mu.Unlock()
+	s, err := l.own(id, NoSuchSubscription)
+	if err != nil {
+		return nil, answer(err, "", false)
+	}
+	return s.stated, nil
+}
+
+// Dependents returns the dynamic subscriptions of this link that have a parent.
+func (l *Link) Dependents(parent ID) (children []ID) {
+	l.p.mu.Lock()
+	defer l.p.mu.Unlock()
+	for id := range l.byID {
+		if s, err := l.own(id, NoSuchSubscription); err == nil && s.parent != nil && *s.parent == parent {
+			children = append(children, id)
+		}
+	}
+	return children
+}
+
 // Modify carries out modify-subscription. Terms that are left out stay as they
 // are (RFC 8641, 4.4.2), and a refusal changes nothing.
 func (l *Link) Modify(input *tree.Node) error {
 	id := ID(input.Get("id").Uint())
-	l.p.mu.Lock()
-	s, err := l.own(id, NoSuchSubscription)
-	var old *tree.Node
-	if err == nil {
-		old = s.stated
-	}
-	l.p.mu.Unlock()
+	old, err := l.Terms(id)
 	if err == nil {
 		err = l.modify(id, old, l.p.edit(old).Copy(input).Node())
 	}

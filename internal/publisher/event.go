@@ -33,7 +33,9 @@ func (e Encoding) String() string { return encodingIdentities[e] }
 // most once for each encoding, and may be published any number of times.
 type Event struct {
 	tree.Message
-	encoded [encodings]atomic.Pointer[[]byte]
+	// Personal marks a start or termination that is only this receiver's: the subscription itself runs on.
+	Personal bool
+	encoded  [encodings]atomic.Pointer[[]byte]
 }
 
 // NewEvent returns the event for a notification.
@@ -81,6 +83,12 @@ const (
 
 // Event returns the message's content.
 func (m Message) Event() *Event { return m.event }
+
+// With returns the message with other content.
+func (m Message) With(e *Event) Message {
+	m.event = e
+	return m
+}
 
 // Time returns the message's eventTime.
 func (m Message) Time() time.Time { return time.UnixMicro(m.time).UTC() }

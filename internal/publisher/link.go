@@ -19,6 +19,8 @@ type Peer struct {
 	Marking Marking
 	// MaxMessage is the size of the largest event that the transport can carry, or 0 for any.
 	MaxMessage int
+	// WantsCompletion asks for subscription-completed at the stop-time of dynamic subscriptions too.
+	WantsCompletion bool
 }
 
 // A Flow identifies a socket's packets.

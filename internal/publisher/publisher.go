@@ -1,6 +1,7 @@
 package publisher
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -37,6 +38,8 @@ type Limits struct {
 // Options configures a publisher.
 type Options struct {
 	Engine *xpath.Engine
+	// Vocabulary has the modules of terms, state changes and /subscriptions. It is Engine's schema if nil.
+	Vocabulary *schema.Schema
 	// ContentID is that of the YANG library.
 	ContentID string
 	// Streams are defined beside NETCONF. One called NETCONF sets that stream's options.
@@ -53,7 +56,7 @@ type Options struct {
 // A Publisher holds the streams and subscriptions of one device.
 type Publisher struct {
 	opts   Options
-	schema *schema.Schema
+	schema *schema.Schema // the vocabulary
 	boot   time.Time
 	// These are set before the first subscription.
 	transports []Transport
@@ -78,7 +81,7 @@ type Publisher struct {
 // New returns a publisher, with the replay logs that the state folder holds.
 func New(opts Options) (*Publisher, error) {
 	p := &Publisher{
-		opts: opts, schema: opts.Engine.Schema(), boot: opts.Now().Truncate(time.Microsecond), lastID: firstDynamicID - 1,
+		opts: opts, schema: cmp.Or(opts.Vocabulary, opts.Engine.Schema()), boot: opts.Now().Truncate(time.Microsecond), lastID: firstDynamicID - 1,
 		subscriptions: map[ID]*subscription{}, links: map[*Link]bool{}, routes: map[routeKey]*Route{},
 	}
 	p.room = sync.NewCond(&p.mu)

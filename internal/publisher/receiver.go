@@ -31,6 +31,8 @@ type receiver struct {
 	feed   Feed
 	sink   *Sink
 
+	joining bool // it came to a running subscription, and has not been told yet
+
 	sent, excluded uint64
 	lastTaken      uint64 // the seq of the last record that was sent or excluded
 	timer          *time.Timer
@@ -226,7 +228,7 @@ func (l *Link) mayRead(s *stream) bool {
 	if l.rights == nil || s == nil {
 		return true
 	}
-	root := l.p.streamState(s, tree.Build(l.p.schema, "")).Node()
+	root := l.p.streamState(s, tree.Build(l.p.opts.Engine.Schema(), "")).Node()
 	for entry := range root.All(module + ":streams/stream") {
 		return !l.rights.Forbids(schema.Path{root.Get(module + ":streams").Step(), entry.Step()})
 	}

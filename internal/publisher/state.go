@@ -16,7 +16,7 @@ var (
 func (p *Publisher) Streams() *tree.Node {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	root := tree.Build(p.schema, "")
+	root := tree.Build(p.opts.Engine.Schema(), "")
 	for _, s := range p.streams {
 		p.streamState(s, root)
 	}

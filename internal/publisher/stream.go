@@ -96,7 +96,7 @@ func (p *Publisher) Outlet(names ...string) (Outlet, error) {
 
 // Notify puts a top-level notification of the device's own on the NETCONF stream.
 func (p *Publisher) Notify(b *tree.Builder) {
-	if e := p.event(b); e != nil {
+	if e := eventOf(p.opts.Engine.Schema(), b); e != nil {
 		Outlet{p, p.streams[:1]}.Publish(e)
 	}
 }

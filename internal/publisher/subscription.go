@@ -3,6 +3,7 @@ package publisher
 import (
 	"time"
 
+	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
@@ -56,7 +57,9 @@ func (s *subscription) conclude() {
 	case legacy:
 		s.end(s.p.marker("notificationComplete"))
 	case dynamic: // nothing announces it (RFC 8639, 2.7.3)
-		if r := s.receivers[0]; r.queue.empty() {
+		if r := s.receivers[0]; r.queue.link.peer.WantsCompletion {
+			s.end(s.notice("subscription-completed"))
+		} else if r.queue.empty() {
 			s.end(nil)
 		} else {
 			r.stopSource()
@@ -77,17 +80,28 @@ func (s *subscription) end(last *Event) {
 	delete(s.p.subscriptions, s.id)
 }
 
-func (p *Publisher) event(b *tree.Builder) *Event {
+func eventOf(s *schema.Schema, b *tree.Builder) *Event {
 	n := b.Node()
 	if n == nil {
 		return nil // a deviation took the notification away
 	}
-	return NewEvent(tree.NewMessage(p.schema, nil, n))
+	return NewEvent(tree.NewMessage(s, nil, n))
 }
+
+func (p *Publisher) event(b *tree.Builder) *Event { return eventOf(p.schema, b) }
 
 // marker returns a notification of RFC 5277.
 func (p *Publisher) marker(name string) *Event {
-	return p.event(tree.Build(p.schema, "nc-notifications:"+name))
+	s := p.opts.Engine.Schema()
+	return eventOf(s, tree.Build(s, "nc-notifications:"+name))
+}
+
+// personal sets Personal on a new event, which may be nil.
+func personal(e *Event, is bool) *Event {
+	if e != nil {
+		e.Personal = is
+	}
+	return e
 }
 
 func (s *subscription) build(name string) *tree.Builder {

@@ -182,7 +182,7 @@ func (c *compiler) describe(n *Node, d definition, owner *Module) {
 			n.DenyWrite = true
 		case denyAll:
 			n.DenyAll = true
-		case stateNotification:
+		case stateNotification, controlPlane:
 			n.StateNotification = true
 		case mountPoint:
 			n.MountPoint = p.Argument

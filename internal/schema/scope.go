@@ -111,6 +111,7 @@ const (
 	denyAll           = "ietf-netconf-acm:default-deny-all"
 	mountPoint        = "ietf-yang-schema-mount:mount-point"
 	stateNotification = "ietf-subscribed-notifications:subscription-state-notification"
+	controlPlane      = "ietf-event-notifications:control-plane-notif"
 	posixPatterns     = "openconfig-extensions:regexp-posix"
 )
 

@@ -20,6 +20,7 @@ import (
 
 const request = `<get><filter type="subtree">` +
 	`<subscriptions xmlns="urn:ietf:params:xml:ns:yang:ietf-subscribed-notifications"/>` +
+	`<subscriptions xmlns="urn:ietf:params:xml:ns:yang:ietf-event-notifications"/>` +
 	`<interfaces xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces"/></filter></get>`
 
 // Expectations asks a device for its subscriptions, and returns one expectation for each receiver.
@@ -35,10 +36,14 @@ func Expectations(ctx context.Context, client *netconf.Client) ([]dscp.Expectati
 	data := root.Child("data")
 	var all []dscp.Expectation
 	for s := range data.Child("subscriptions").All("subscription") {
-		if s.Child("configured-subscription-state").Value() == "concluded" {
+		if s.Child("configured-subscription-state").Value() == "concluded" || strings.HasSuffix(s.Child("subscription-status").Value(), ":inactive") {
 			continue
 		}
-		for r := range s.Child("receivers").All("receiver") {
+		receivers := s.Child("receivers").All("receiver")
+		if s.Child("subscription-id") != nil { // the profile draft-2016
+			receivers = s.All("delivery")
+		}
+		for r := range receivers {
 			all = append(all, expectation(data, s, r))
 		}
 	}
@@ -68,7 +73,8 @@ func address(e *xmldom.Element) netip.Addr {
 func expectation(data, s, r *xmldom.Element) dscp.Expectation {
 	c := r.Child("connection")
 	e := dscp.Expectation{
-		Subscription: s.Child("id").Value(), Receiver: r.Child("name").Value(), DSCP: new(dscp.Value(number(s.Child("dscp")))),
+		Subscription: cmp.Or(s.Child("id"), s.Child("subscription-id")).Value(), Receiver: r.Child("name").Value(),
+		DSCP:     new(dscp.Value(number(s.Child("dscp")))),
 		Protocol: c.Child("protocol").Value(), Address: address(c.Child("remote-address")), Port: number(c.Child("remote-port")),
 		SourcePort: number(c.Child("local-port")),
 	}
@@ -77,7 +83,7 @@ func expectation(data, s, r *xmldom.Element) dscp.Expectation {
 	} else if state != "active" && state != "suspended" {
 		e.Problem = strings.TrimSuffix("the receiver is "+state+": "+r.Child("state-reason").Value(), ": ")
 	}
-	if s.Child("configured-subscription-state") == nil {
+	if cmp.Or(s.Child("configured-subscription-state"), s.Child("configured-subscription")) == nil {
 		return e // a dynamic subscription chooses no egress
 	}
 	instance := named(data.Child("subscriptions").Child("receiver-instances"), "receiver-instance", r.Child("receiver-instance-ref").Value())
@@ -86,7 +92,13 @@ func expectation(data, s, r *xmldom.Element) dscp.Expectation {
 	if e.Protocol = "tcp"; udp != nil {
 		e.Protocol = "udp"
 	}
-	e.Address, e.Port = cmp.Or(address(settings.Child("remote-address")), e.Address), cmp.Or(number(settings.Child("remote-port")), 4334)
+	host, port := settings.Child("remote-address"), settings.Child("remote-port")
+	for listed := range s.Child("receivers").All("receiver") {
+		if listed.Child("address").Value() == e.Receiver { // the profile draft-2016
+			host, port = listed.Child("address"), listed.Child("port")
+		}
+	}
+	e.Address, e.Port = cmp.Or(address(host), e.Address), cmp.Or(number(port), 4334)
 	e.VRF = new(s.Child("source-vrf").Value())
 	if source := cmp.Or(s.Child("source-address"), udp.Child("local-address")); source != nil {
 		e.Sources = []netip.Addr{address(source)}

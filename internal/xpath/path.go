@@ -153,7 +153,7 @@ func (s *step) acceptsSchema(n *schema.Node) bool {
 	case n.Kind == schema.Root || s.Test == syntax.Named && n.Name != s.Name || s.Test > syntax.AnyElement:
 		return false
 	case s.inherit:
-		return n.DataParent.Module == nil || n.DataParent.Module == n.Module
+		return n.DataParent.Module == nil || n.DataParent.Module == n.Module || n.DataParent.Child(n.DataParent.Module, n.Name) == nil
 	}
 	return s.module == nil || s.module == n.Module
 }

@@ -49,8 +49,8 @@ type Expr struct {
 }
 
 // Filter compiles a client's expression. Declared prefixes win over module
-// names, and a step with no prefix stays in its parent's module. It sees only
-// the nodes that are in the tree.
+// names, and a step with no prefix stays in its parent's module, if that has such
+// a node. It sees only the nodes that are in the tree.
 func (e *Engine) Filter(text string, declared schema.Prefixes, limits Limits) (*Expr, error) {
 	if len(text) > limits.Length {
 		return nil, fmt.Errorf("the XPath expression has %d bytes; the limit is %d (--max-xpath-length)", len(text), limits.Length)

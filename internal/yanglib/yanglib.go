@@ -73,6 +73,9 @@ func New(s *schema.Schema) *Library {
 		capability+"yang-library:1.0?revision="+revision+"&module-set-id="+l.ContentID,
 		capability+"yang-library:1.1?revision="+revision+"&content-id="+l.ContentID,
 	)
+	if m := s.Module("ietf-event-notifications"); m != nil && m.Implemented {
+		l.Capabilities = append(l.Capabilities, capability+"notification:1.1")
+	}
 	for _, m := range s.Modules {
 		// YANG 1.1 modules are announced by the library alone (RFC 7950, 5.6.4).
 		if m.Version == "1" && s.Module(m.Name) == m {

@@ -48,7 +48,7 @@ func (s *Service) Capabilities() *tree.Node {
 	return tree.Build(s.schema, "").In(CapabilitiesTop, func(b *tree.Builder) {
 		b.In("subscription-capabilities", func(b *tree.Builder) {
 			b.Uint("max-nodes-per-update", uint64(s.Limits.UpdateNodes)).Leaf("periodic-notifications-supported", both).
-				Uint("minimum-update-period", s.shortestPeriod()).Leaf("on-change-supported", both).Uint("minimum-dampening-period", 0).
+				Uint("minimum-update-period", s.Limits.ShortestPeriod()).Leaf("on-change-supported", both).Uint("minimum-dampening-period", 0).
 				Leaf("supported-excluded-change-type", "all").Bool("yang-push-observation-time-supported", true)
 			b.In("notification-metadata", func(b *tree.Builder) {
 				b.Bool("envelope", true).In("metadata", func(b *tree.Builder) { b.Bool("hostname-sequence-number", true) })

@@ -57,7 +57,7 @@ func run(t *testing.T, test func(*fixture)) {
 			time.Sleep(time.Duration(f.snapshotTime.Load()))
 			return tree.New(f.schema.Root)
 		}})
-		f.service = yangpush.New(yangpush.Options{Engine: model.Engine, Store: f.store, State: f.state, Now: time.Now,
+		f.service = yangpush.New(yangpush.Options{Engine: model.Engine, Vocabulary: model.Vocabulary, Store: f.store, State: f.state, Now: time.Now,
 			Limits: yangpush.Limits{MinPeriod: 50 * time.Millisecond, UpdateBytes: 4096, UpdateNodes: 40, XPath: xpath.DefaultLimits}})
 		f.publisher = testenv.Must(publisher.New(publisher.Options{Engine: model.Engine, Budget: publisher.NewBudget(1 << 30), Now: time.Now, Logger: quiet,
 			Limits: publisher.Limits{Subscriptions: 10, QueueBytes: 5000, SuspensionTimeout: time.Minute, XPath: xpath.DefaultLimits}}))(t)

@@ -2,6 +2,7 @@ package yangpush
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"math/big"
 	"slices"
@@ -29,8 +30,9 @@ type selection struct {
 	// local says that a change in one outermost entry can alter only that entry's part of the view.
 	local bool
 	// identity is equal where the selected data is.
-	identity string
-	detailed bool
+	identity  string
+	detailed  bool
+	stateOnly bool
 
 	period time.Duration // 0 for on-change
 	anchor time.Time
@@ -43,7 +45,7 @@ type selection struct {
 
 // Select implements publisher.Datastores.
 func (s *Service) Select(terms *tree.Node, detailed bool) (publisher.Selection, error) {
-	sel := &selection{Service: s, datastore: datastore.NameOf(terms.Get("datastore").Text()), detailed: detailed}
+	sel := &selection{Service: s, datastore: datastore.NameOf(terms.Get("datastore").Text()), detailed: detailed, stateOnly: terms.Get("state-only") != nil}
 	if names := s.Store.Names(); !slices.Contains(names, sel.datastore) {
 		return nil, publisher.Refuse(publisher.DatastoreNotSubscribable, "this device has no datastore %s; it has %v", sel.datastore, names)
 	}
@@ -61,7 +63,7 @@ func (s *Service) Select(terms *tree.Node, detailed bool) (publisher.Selection, 
 
 func (sel *selection) readFilter(terms *tree.Node) error {
 	expression, subtree := terms.Get("datastore-xpath-filter"), terms.Get("datastore-subtree-filter")
-	sel.identity = string(sel.datastore) + expression.String() + subtree.String()
+	sel.identity = fmt.Sprint(sel.datastore, sel.stateOnly, expression, subtree)
 	sel.reach, sel.local = []*schema.Node{sel.schema.Root}, true
 	switch {
 	case expression != nil:
@@ -86,13 +88,9 @@ func (sel *selection) readFilter(terms *tree.Node) error {
 	return nil
 }
 
-func (s *Service) shortestPeriod() uint64 {
-	return uint64((s.Limits.MinPeriod + centisecond - 1) / centisecond)
-}
-
 func (sel *selection) readPeriod(periodic *tree.Node) error {
 	period := periodic.Get("period").Uint()
-	if least := sel.shortestPeriod(); period < least {
+	if least := sel.Limits.ShortestPeriod(); period < least {
 		refusal := publisher.Refuse(publisher.PeriodUnsupported, "the period is %d centiseconds, and the shortest is %d (--min-period)", period, least)
 		refusal.Hints = []publisher.Hint{{Name: "period-hint", Value: strconv.FormatUint(least, 10)}}
 		return refusal
@@ -116,7 +114,7 @@ func (sel *selection) readOnChange(terms *tree.Node) error {
 	}
 	if reach := sel.reachable(); len(reach) > 0 && !slices.ContainsFunc(reach, sel.watchable) {
 		return publisher.Refuse(publisher.OnChangeUnsupported,
-			"all that the filter selects is periodic-only, as counters are; use periodic, or add a delta (module pushlab-yang-push)")
+			"all that the filter selects is periodic-only, as counters are; use a period, or the delta of pushlab-yang-push")
 	}
 	return nil
 }
@@ -165,6 +163,9 @@ func (sel *selection) viewOf(root *tree.Node, rights *nacm.Rights) (*tree.Node, 
 	if err != nil {
 		return nil, err
 	}
+	if sel.stateOnly {
+		root = datastore.Keep(root, func(n *tree.Node) bool { return !n.Schema().Config })
+	}
 	if operational && sel.period == 0 && sel.delta == nil {
 		root = sel.withoutPeriodicOnly(root)
 	}
@@ -205,7 +206,7 @@ func (sel *selection) event(b *tree.Builder, at time.Time, point string) *publis
 	if sel.detailed {
 		b.Time("timestamp", at).Leaf("point-in-time", point)
 	}
-	return publisher.NewEvent(tree.NewMessage(sel.schema, nil, b.Node()))
+	return publisher.NewEvent(tree.NewMessage(sel.Vocabulary, nil, b.Node()))
 }
 
 func countNodes(n *tree.Node) (count int) {

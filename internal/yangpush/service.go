@@ -24,11 +24,16 @@ type Limits struct {
 	XPath                    xpath.Limits
 }
 
+// ShortestPeriod returns MinPeriod in centiseconds, rounded up.
+func (l Limits) ShortestPeriod() uint64 { return uint64((l.MinPeriod + centisecond - 1) / centisecond) }
+
 // Options configures a Service.
 type Options struct {
 	Engine *xpath.Engine
-	Store  *datastore.Store
-	State  *datastore.State
+	// Vocabulary is the publisher's.
+	Vocabulary *schema.Schema
+	Store      *datastore.Store
+	State      *datastore.State
 	// PeriodicOnly names the top-level nodes whose state changes unannounced.
 	PeriodicOnly []string
 	Limits       Limits
@@ -102,5 +107,5 @@ func (s *Service) Changed() {
 }
 
 func (s *Service) build(notification string, id uint64) *tree.Builder {
-	return tree.Build(s.schema, "ietf-yang-push:"+notification).Uint("id", id)
+	return tree.Build(s.Vocabulary, "ietf-yang-push:"+notification).Uint("id", id)
 }
