@@ -31,7 +31,9 @@ type Config struct {
 	Scenario string
 	Seed     uint64
 	// State is the folder that keeps configuration, host keys and replay logs.
-	State           string
+	State string
+	// Journal is a file to add a line of JSON to for each message that a receiver is sent.
+	Journal         string
 	Profile         Profile
 	DistinctStartup bool
 	Strict          bool
@@ -46,7 +48,7 @@ type Config struct {
 	Namespace string
 
 	Limits Limits
-	// ReadFile reads the files that are named here, but for YANG and State. It is os.ReadFile if nil.
+	// ReadFile reads the files that are named here, but for YANG, State and Journal. It is os.ReadFile if nil.
 	ReadFile func(name string) ([]byte, error)
 	// Shared lets the devices of a process share what they can.
 	Shared *Shared

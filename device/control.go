@@ -7,24 +7,42 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/xmldom"
 )
 
 // invoke carries out the RPCs of pushlab-control, and leaves a user's own to the scenario.
-func (d *Device) invoke(ctx context.Context, input tree.Message) (*tree.Node, error) {
+func (d *boot) invoke(ctx context.Context, input tree.Message) (*tree.Node, error) {
 	switch operation := input.Node.Schema(); {
 	case operation.Is("pushlab-control", "emit"):
 		return nil, d.emit(ctx, input.Node)
 	case operation.Is("pushlab-control", "set-state"):
-		defer d.push.Changed()
-		return nil, d.state.Set(input.Node.Get("data").Content().Element.Children)
+		return nil, d.setState(input.Node.Get("data").Content().Element.Children)
+	case operation.Is("pushlab-control", "fault"):
+		id, err := d.inject(fault.CallerOf(ctx), input.Node)
+		if id == 0 {
+			return nil, err
+		}
+		return tree.BuildAt(d.model.Schema, operation.Output()).Uint("id", id).Node(), nil
+	case operation.Is("pushlab-control", "list-faults"):
+		output := tree.BuildAt(d.model.Schema, operation.Output())
+		d.faults.List(output)
+		return output.Node(), nil
+	case operation.Is("pushlab-control", "clear-faults"):
+		return nil, d.clearFaults(input.Node.Get("id"))
 	}
 	return d.player.Reply(input)
 }
 
-func (d *Device) emit(ctx context.Context, input *tree.Node) error {
+func (d *boot) setState(elements []*xmldom.Element) error {
+	defer d.push.Changed()
+	return d.state.Set(elements)
+}
+
+func (d *boot) emit(ctx context.Context, input *tree.Node) error {
 	content := input.Get("event").Content().Element.Children
 	if len(content) != 1 {
 		return rpcerror.New(rpcerror.InvalidValue, "event must hold one notification, not %d elements", len(content)).With("bad-element", "event")

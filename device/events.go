@@ -19,25 +19,25 @@ type subscriber interface {
 	Configure(running *tree.Node)
 }
 
-func (d *Device) subscriber() subscriber {
+func (d *boot) subscriber() subscriber {
 	if d.dialect != nil {
 		return d.dialect
 	}
 	return d.publisher
 }
 
-func (d *Device) check(before, after *tree.Node) error {
+func (d *boot) check(before, after *tree.Node) error {
 	return errors.Join(nacm.Check(d.model.Schema, before, after), d.subscriber().Check(before, after))
 }
 
-func (d *Device) setPolicy(config *tree.Node) {
+func (d *boot) setPolicy(config *tree.Node) {
 	policy := nacm.NewPolicy(d.model.Schema, config, d.config.User, &d.denials)
 	d.policy.Store(policy)
 	d.publisher.SetPolicy(policy)
 }
 
 // changed applies rights and subscriptions first, so that they hold for the news of their own change.
-func (d *Device) changed(c datastore.Change) {
+func (d *boot) changed(c datastore.Change) {
 	if c.Datastore == datastore.Running {
 		if c.Before.Get(nacm.Top) != c.After.Get(nacm.Top) {
 			d.setPolicy(c.After)
@@ -53,7 +53,7 @@ func (d *Device) changed(c datastore.Change) {
 	}
 }
 
-func (d *Device) notification(name string) *tree.Builder {
+func (d *boot) notification(name string) *tree.Builder {
 	return tree.Build(d.model.Schema, "ietf-netconf-notifications:"+name)
 }
 
@@ -68,7 +68,7 @@ var editOperations = []datastore.Operation{
 	tree.Created: datastore.Create, tree.Deleted: datastore.Delete, tree.Replaced: datastore.Replace, tree.Moved: datastore.Merge,
 }
 
-func (d *Device) announceChange(c datastore.Change) {
+func (d *boot) announceChange(c datastore.Change) {
 	b := d.notification("netconf-config-change").In("changed-by", changedBy(c.By)).Leaf("datastore", string(c.Datastore))
 	edits := 0
 	for change := range tree.Diff(c.Before, c.After) {
@@ -82,7 +82,7 @@ func (d *Device) announceChange(c datastore.Change) {
 	}
 }
 
-func (d *Device) confirming(e datastore.ConfirmEvent) {
+func (d *boot) confirming(e datastore.ConfirmEvent) {
 	b := d.notification("netconf-confirmed-commit").Leaf("confirm-event", e.Kind)
 	if e.By.Session != 0 {
 		e.By.Describe(b)
@@ -93,7 +93,7 @@ func (d *Device) confirming(e datastore.ConfirmEvent) {
 	d.publisher.Notify(b)
 }
 
-func (d *Device) linkChanged(name string, up bool) {
+func (d *boot) linkChanged(name string, up bool) {
 	b := tree.Build(d.model.Schema, "pushlab-events:link-state-change").Leaf("name", name).Leaf("oper-status", "down")
 	if up {
 		b.Leaf("oper-status", "up")
@@ -102,7 +102,7 @@ func (d *Device) linkChanged(name string, up bool) {
 }
 
 // announceCapabilities logs how this start differs from the last, the only time that capabilities can change.
-func (d *Device) announceCapabilities() {
+func (d *boot) announceCapabilities() {
 	path, library := d.dir.Path("capabilities"), d.model.Library
 	text := strings.Join(library.Capabilities, "\n") + "\n"
 	saved, err := os.ReadFile(path)
@@ -119,7 +119,7 @@ func (d *Device) announceCapabilities() {
 	}
 }
 
-func (d *Device) capabilityChange(before, after []string) *tree.Builder {
+func (d *boot) capabilityChange(before, after []string) *tree.Builder {
 	has := func(list []string, uri string) bool {
 		name, _, _ := strings.Cut(uri, "?")
 		return slices.ContainsFunc(list, func(other string) bool { return other == name || strings.HasPrefix(other, name+"?") })

@@ -27,11 +27,11 @@ import (
 
 // inputs are the files that a Config names, read and checked.
 type inputs struct {
-	model    *modules.Model
-	first    *tree.Node
-	state    [][]*xmldom.Element // by file
-	scenario *eventgen.Scenario
-	keys     []ssh.PublicKey
+	model      *modules.Model
+	first      *tree.Node
+	firstState [][]*xmldom.Element // by file
+	scenario   *eventgen.Scenario
+	keys       []ssh.PublicKey
 }
 
 // Check reads and validates all that a Config names, and starts nothing. Its errors are *InputError.
@@ -49,7 +49,11 @@ func (c Config) read() (in inputs, err error) {
 	if err := c.checkFields(); err != nil {
 		return in, err
 	}
-	if in.model, err = c.Shared.model(modules.Request{YANG: c.YANG, Features: c.Features, DistinctStartup: c.DistinctStartup, Draft2016: c.Profile == Draft2016}); err != nil {
+	needed, err := eventgen.Modules(c.Scenario, c.ReadFile)
+	if err != nil {
+		return in, err
+	}
+	if in.model, err = c.Shared.model(modules.Request{YANG: slices.Concat(c.YANG, needed), Features: c.Features, DistinctStartup: c.DistinctStartup, Draft2016: c.Profile == Draft2016}); err != nil {
 		return in, err
 	}
 	if in.scenario, err = eventgen.Load(in.model, c.Scenario, c.ReadFile); err != nil {
@@ -58,7 +62,7 @@ func (c Config) read() (in inputs, err error) {
 	if in.first, err = c.readConfiguration(in.model); err != nil {
 		return in, err
 	}
-	if in.state, err = c.readState(in.model); err != nil {
+	if in.firstState, err = c.readState(in.model); err != nil {
 		return in, err
 	}
 	in.keys, err = c.readKeys()

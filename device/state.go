@@ -4,7 +4,6 @@ import (
 	"runtime"
 	"slices"
 	"sync"
-	"time"
 
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/draft2016"
@@ -27,7 +26,7 @@ var periodicOnly = slices.Concat(publisher.StreamTops, publisher.SubscriptionTop
 	[]string{systemStateTop, nacm.Top, "ietf-netconf-monitoring:netconf-state"})
 
 // addSources puts the operational datastore together. What never changes is built on first use.
-func (d *Device) addSources() {
+func (d *boot) addSources() {
 	s, library := d.model.Schema, d.model.Library
 	var datastores []string
 	for _, name := range d.store.Names() {
@@ -52,7 +51,7 @@ func (d *Device) addSources() {
 	}
 }
 
-func (d *Device) belowEachVRF(node func() *tree.Node) *tree.Node {
+func (d *boot) belowEachVRF(node func() *tree.Node) *tree.Node {
 	return tree.Build(d.model.Schema, "").In(instancesTop, func(list *tree.Builder) {
 		for instance := range d.running().All(instancesTop + "/network-instance") {
 			if instance.Get("vrf-root") != nil {
@@ -64,22 +63,22 @@ func (d *Device) belowEachVRF(node func() *tree.Node) *tree.Node {
 	}).Node()
 }
 
-func (d *Device) hostname() string {
+func (d *boot) hostname() string {
 	if configured := d.running().Get(systemTop + "/hostname"); configured != nil {
 		return configured.Text()
 	}
 	return d.config.Name
 }
 
-func (d *Device) system() *tree.Node {
+func (d *boot) system() *tree.Node {
 	return tree.Build(d.model.Schema, "").In(systemTop, func(b *tree.Builder) { b.Leaf("hostname", d.hostname()) }).Node()
 }
 
-func (d *Device) systemState() *tree.Node {
+func (d *boot) systemState() *tree.Node {
 	return tree.Build(d.model.Schema, "").In(systemStateTop, func(b *tree.Builder) {
 		b.In("platform", func(b *tree.Builder) {
 			b.Leaf("os-name", "pushlab").Leaf("os-release", version.String()).Leaf("machine", runtime.GOARCH)
 		})
-		b.In("clock", func(b *tree.Builder) { b.Time("current-datetime", time.Now()).Time("boot-datetime", d.booted) })
+		b.In("clock", func(b *tree.Builder) { b.Time("current-datetime", d.faults.Now()).Time("boot-datetime", d.booted) })
 	}).Node()
 }

@@ -1,8 +1,11 @@
 package eventgen
 
 import (
+	"cmp"
 	"container/heap"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"strconv"
@@ -19,28 +22,40 @@ import (
 type Player struct {
 	scenario *Scenario
 	device   string
-	agenda   agenda
-	planned  int
-	calls    atomic.Uint64
+	stage    Stage
+	// references reads the state that events may refer to. It is nil in a rehearsal, which has none.
+	references func(tree.Tops) *tree.Node
+	rehearsing bool
+
+	agenda  agenda
+	planned int
+	warned  map[string]bool
+	filled  map[int]uint64 // by the line of a random-state step, the boot that it has filled
+
+	calls, boots atomic.Uint64
 }
 
 // Player returns a player at the scenario's beginning.
-func (s *Scenario) Player(device string, seed uint64) *Player {
-	p := &Player{scenario: s, device: device}
+func (s *Scenario) Player(device string, seed uint64, stage Stage) *Player {
+	p := &Player{scenario: s, device: device, stage: stage, references: stage.State, warned: map[string]bool{}, filled: map[int]uint64{}}
 	for i, src := range s.sources {
 		// Each source has its own generator, so that editing one leaves the others' events alone.
-		p.plan(item{at: src.start, round: &round{source: src, random: rand.New(rand.NewPCG(seed, uint64(i))), number: 1}})
+		p.planRound(&round{source: src, random: rand.New(rand.NewPCG(seed, uint64(i)))})
 	}
 	return p
 }
+
+// Rebooted says that the device has lost its state. It is safe for concurrent use.
+func (p *Player) Rebooted() { p.boots.Add(1) }
 
 // A round is one pass through a source's steps.
 type round struct {
 	*source
 	random *rand.Rand
 	number int
-	began  time.Duration
-	drawn  []string
+	// These count from the source's start: this round, and the one before.
+	began, last time.Duration
+	drawn       []string
 }
 
 // An item is the next step of a round.
@@ -51,47 +66,100 @@ type item struct {
 	step  int
 }
 
-func (p *Player) plan(next item) {
-	if next.step == 0 {
-		next.round.began, next.at = next.at, next.at+next.round.steps[0].offset
+// planRound plans the round after previous, if there is one.
+func (p *Player) planRound(previous *round) {
+	r := &round{source: previous.source, random: previous.random, number: previous.number + 1, last: previous.began, drawn: previous.drawn}
+	if r.pace != nil {
+		r.began = r.pace(previous.number, r.last, r.random)
 	}
-	p.planned++
-	next.order = p.planned
-	heap.Push(&p.agenda, next)
+	if (r.count == 0 || r.number <= r.count) && r.start+r.began < r.until {
+		p.plan(r, 0)
+	}
 }
 
-// next takes the earliest step, and returns its event.
-func (p *Player) next(now time.Time) (*publisher.Event, *step, error) {
-	due := heap.Pop(&p.agenda).(item)
-	r := due.round
-	if due.step == 0 {
-		r.drawn = []string{p.device, "", strconv.Itoa(r.number)}
-		for _, v := range r.values {
-			r.drawn = append(r.drawn, v.draw(r.random))
-		}
-		if r.number != r.count {
-			p.plan(item{at: r.began + r.every, round: &round{source: r.source, random: r.random, number: r.number + 1}})
-		}
-	}
-	if following := due.step + 1; following < len(r.steps) {
-		p.plan(item{at: r.began + r.steps[following].offset, round: r, step: following})
-	}
-	r.drawn[1] = schema.FormatTime(now)
-	st, model := &r.steps[due.step], p.scenario.model
-	m, err := tree.Decoder{Schema: model.Schema}.Notification(st.event.fill(r.drawn))
-	if err == nil {
-		err = publisher.CheckEvent(m)
-	}
-	if err == nil {
-		err = model.Rules.Message(m, nil)
-	}
-	for _, e := range rpcerror.All(err) {
-		if e.Line == 0 {
-			e.Line = st.event.element.Line
-		}
-	}
-	return publisher.NewEvent(m), st, err
+func (p *Player) plan(r *round, step int) {
+	p.planned++
+	heap.Push(&p.agenda, item{r.start + r.began + r.steps[step].offset, p.planned, r, step})
 }
+
+// begin draws a round's values, and reports whether it has all of them.
+func (p *Player) begin(r *round) bool {
+	previous, complete := r.drawn, true
+	r.drawn = append(make([]string, 0, len(builtinValues)+len(r.values)), p.device, "", strconv.Itoa(r.number))
+	for _, v := range r.values {
+		d := draw{random: r.random, number: r.number, stage: p.stage}
+		if previous != nil {
+			d.previous = previous[len(r.drawn)]
+		}
+		text, found := v(d)
+		r.drawn, complete = append(r.drawn, text), complete && found
+	}
+	p.planRound(r)
+	return complete
+}
+
+// next plays the earliest step. The scenario began at a time.
+func (p *Player) next(began time.Time) (*step, error) {
+	due := heap.Pop(&p.agenda).(item)
+	r, st := due.round, &due.round.steps[due.step]
+	if due.step == 0 && !p.begin(r) {
+		return st, nil
+	}
+	if due.step+1 < len(r.steps) {
+		p.plan(r, due.step+1)
+	}
+	now := began.Add(due.at)
+	r.drawn[1] = schema.FormatTime(now)
+	return st, st.act(&moment{p, r, now})
+}
+
+func (p *Player) play(began time.Time, logger *slog.Logger) {
+	st, err := p.next(began)
+	if err == nil || errors.Is(err, ErrAway) {
+		return
+	}
+	subject := strconv.Itoa(st.line)
+	if s, ok := errors.AsType[skipped](err); ok {
+		subject = s.subject
+	}
+	if !p.warned[subject] {
+		p.warned[subject] = true
+		logger.Warn("a step of the scenario is skipped", "line", st.line, "cause", err)
+	}
+}
+
+// ErrAway is what a Stage returns while its device reboots.
+var ErrAway = errors.New("the device is rebooting")
+
+// Run plays the scenario until it is over or ctx is done. A step that fails is skipped, with a warning.
+func (p *Player) Run(ctx context.Context, began time.Time, logger *slog.Logger) {
+	for len(p.agenda) > 0 && ctx.Err() == nil {
+		wait := p.agenda[0].at - time.Since(began)
+		if wait <= 0 {
+			p.play(began, logger)
+			continue
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(wait):
+		}
+	}
+}
+
+// Rush plays the steps up to a time without waiting for them.
+func (p *Player) Rush(ctx context.Context, began time.Time, until time.Duration, logger *slog.Logger) {
+	for len(p.agenda) > 0 && p.agenda[0].at <= until && ctx.Err() == nil {
+		p.play(began, logger)
+	}
+}
+
+// Dry returns a player with no device. It starts from some data, and shows each event to publish.
+func (s *Scenario) Dry(device string, seed uint64, running, state *tree.Node, publish func(e *publisher.Event, streams []string, due time.Time) error) *Player {
+	return s.Player(device, seed, &memory{tree.Decoder{Schema: s.model.Schema}, running, state, publish})
+}
+
+// History returns how much of the past the replay logs should be filled with.
+func (s *Scenario) History() time.Duration { return s.history }
 
 // rehearsals is how many rounds of each source are tried before a scenario is accepted.
 const rehearsals = 50
@@ -103,55 +171,19 @@ func (s *Scenario) rehearse(name string) error {
 			short.count = rehearsals
 		}
 		alone.sources = []*source{&short}
-		for p := alone.Player("r1", 0); len(p.agenda) > 0; {
-			if _, _, err := p.next(time.Now()); err != nil {
-				return rpcerror.InFile(name, err)
+		empty := tree.New(s.model.Schema.Root)
+		p := alone.Dry("r1", 0, empty, empty, func(*publisher.Event, []string, time.Time) error { return nil })
+		for p.rehearsing, p.references = true, nil; len(p.agenda) > 0; {
+			st, err := p.next(time.Now())
+			// Whether a node exists is known only on the device.
+			for _, e := range rpcerror.All(err) {
+				if e.Tag != rpcerror.DataMissing && e.Tag != rpcerror.DataExists {
+					return fmt.Errorf("%s:%d: %w", name, cmp.Or(e.Line, st.line), e)
+				}
 			}
 		}
 	}
-	for input, r := range s.replies {
-		var path schema.Path
-		for n := input.DataParent; n.Kind != schema.Root; n = n.DataParent {
-			path = append(schema.Path{{Node: n}}, path...)
-		}
-		if _, err := s.output(input, path, []string{"r1", schema.FormatTime(time.Now()), "1"}); err != nil && r.failure == nil {
-			return rpcerror.InFile(name, err)
-		}
-	}
-	return nil
-}
-
-// Run plays the scenario until it is over or ctx is done. An event that turns out invalid is skipped.
-func (p *Player) Run(ctx context.Context, to *publisher.Publisher, logger *slog.Logger) {
-	began := time.Now()
-	warned := map[*step]bool{}
-	for len(p.agenda) > 0 && ctx.Err() == nil {
-		now := time.Now()
-		if wait := p.agenda[0].at - now.Sub(began); wait > 0 {
-			select {
-			case <-ctx.Done():
-			case <-time.After(wait):
-			}
-			continue
-		}
-		event, st, err := p.next(now)
-		var outlet publisher.Outlet
-		if err == nil {
-			outlet, err = to.Outlet(st.streams...)
-		}
-		if err == nil {
-			outlet.Publish(event)
-		} else if !warned[st] {
-			warned[st] = true
-			logger.Warn("the scenario makes an invalid event, which is skipped", "line", st.event.element.Line, "error", err)
-		}
-	}
-}
-
-// Reply returns the scenario's output or error for an RPC or action. It is safe for concurrent use.
-func (p *Player) Reply(input tree.Message) (*tree.Node, error) {
-	values := []string{p.device, schema.FormatTime(time.Now()), strconv.FormatUint(p.calls.Add(1), 10)}
-	return p.scenario.output(input.Node.Schema(), input.Path[:len(input.Path)-1], values)
+	return s.rehearseReplies(name)
 }
 
 // An agenda is a heap of items, the earliest first.

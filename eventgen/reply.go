@@ -3,7 +3,9 @@ package eventgen
 import (
 	"cmp"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/schema"
@@ -59,4 +61,19 @@ func (s *Scenario) output(input *schema.Node, path schema.Path, values []string)
 		err = s.model.Rules.Message(m, nil)
 	}
 	return m.Node, err
+}
+
+func (s *Scenario) rehearseReplies(name string) error {
+	for input, r := range s.replies {
+		if _, err := s.output(input, input.DataParent.Pattern(), []string{"r1", schema.FormatTime(time.Now()), "1"}); err != nil && r.failure == nil {
+			return rpcerror.InFile(name, err)
+		}
+	}
+	return nil
+}
+
+// Reply returns the scenario's output or error for an RPC or action. It is safe for concurrent use.
+func (p *Player) Reply(input tree.Message) (*tree.Node, error) {
+	values := []string{p.device, schema.FormatTime(time.Now()), strconv.FormatUint(p.calls.Add(1), 10)}
+	return p.scenario.output(input.Node.Schema(), input.Path[:len(input.Path)-1], values)
 }

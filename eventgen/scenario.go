@@ -1,4 +1,4 @@
-// Package eventgen plays scenarios: synthetic events over time.
+// Package eventgen plays scenarios: synthetic events, state changes and faults over time.
 //
 // A scenario runs on a clock of its own. The same seed gives the same events in
 // the same order however busy the machine is; only their real times differ.
@@ -44,11 +44,16 @@ type Scenario struct {
 	model   *modules.Model
 	streams []publisher.Stream
 	sources []*source
+	history time.Duration
 	replies map[*schema.Node]reply
 }
 
-// Load reads a built-in scenario by its name, or else a file.
-func Load(model *modules.Model, name string, readFile func(string) ([]byte, error)) (*Scenario, error) {
+// JSONSchema describes scenario files to editors.
+//
+//go:embed scenario.schema.json
+var JSONSchema string
+
+func read(name string, readFile func(string) ([]byte, error)) (*yamlfile.File, error) {
 	data, err := shipped.ReadFile("scenarios/" + name + ".yaml")
 	if err != nil {
 		data, err = readFile(name)
@@ -58,14 +63,37 @@ func Load(model *modules.Model, name string, readFile func(string) ([]byte, erro
 	} else if err != nil {
 		return nil, err
 	}
-	file, err := yamlfile.Parse(name, data)
+	return yamlfile.Parse(name, data)
+}
+
+// Modules returns the built-in modules that a scenario needs beside the core.
+func Modules(name string, readFile func(string) ([]byte, error)) ([]string, error) {
+	file, err := read(name, readFile)
+	if err != nil {
+		return nil, err
+	}
+	for _, n := range file.Root.Get("yang").List() {
+		if files, _ := (modules.Builtin{}).Find(n.Text()); files == nil { // a failure finds none
+			n.Fail("there is no built-in module %q; give your own with --yang", n.Text())
+		}
+	}
+	return file.Root.Get("yang").Texts(), file.Err()
+}
+
+// Load reads a built-in scenario by its name, or else a file.
+func Load(model *modules.Model, name string, readFile func(string) ([]byte, error)) (*Scenario, error) {
+	file, err := read(name, readFile)
 	if err != nil {
 		return nil, err
 	}
 	s := &Scenario{model: model, streams: slices.Clone(standardStreams), replies: map[*schema.Node]reply{}}
-	root := file.Root.Only("description", "streams", "sources", "replies")
+	root := file.Root.Only("description", "yang", "history", "streams", "timeline", "sources", "replies")
+	s.history = root.Get("history").Duration(0)
 	for _, n := range root.Get("streams").List() {
 		s.readStream(n)
+	}
+	if steps := s.readSteps(root.Get("timeline"), builtinValues); steps != nil {
+		s.sources = append(s.sources, &source{count: 1, until: never, steps: steps, timeline: true})
 	}
 	for _, n := range root.Get("sources").List() {
 		s.sources = append(s.sources, s.readSource(n))
@@ -109,36 +137,43 @@ func (s *Scenario) streamNames(n yamlfile.Node) []string {
 
 // A source runs its steps again and again, each time with new values.
 type source struct {
-	start, every time.Duration
+	start, until time.Duration
+	pace         pace
 	count        int // 0: without end
-	values       []namedValue
+	values       []value
 	steps        []step
-}
-
-type step struct {
-	offset  time.Duration // from the beginning of the round
-	event   *template
-	streams []string
+	timeline     bool
 }
 
 func (s *Scenario) readSource(n yamlfile.Node) *source {
-	n.Only("name", "start", "every", "count", "values", "steps")
-	src := &source{start: n.Get("start").Duration(0), every: n.Get("every").Duration(0), count: n.Get("count").Count(0)}
-	if src.every == 0 {
+	n.Only(append(paceKinds, "name", "start", "until", "count", "values", "steps")...)
+	src := &source{start: min(n.Get("start").Duration(0), never), until: min(n.Get("until").Duration(never), never), pace: readPace(n), count: n.Get("count").Count(0)}
+	if src.pace == nil {
 		src.count = max(src.count, 1)
 	}
 	names := slices.Clone(builtinValues)
 	for name, v := range n.Get("values").Pairs() {
-		names, src.values = append(names, name), append(src.values, namedValue{name, readValue(v)})
+		if slices.Contains(builtinValues, name) {
+			v.Fail("${%s} is built in; choose another name", name)
+		}
+		names, src.values = append(names, name), append(src.values, s.readValue(v))
 	}
-	var offset time.Duration
-	for _, item := range n.Get("steps").List() {
-		item.Only("after", "event", "streams")
-		offset += item.Get("after").Duration(0)
-		src.steps = append(src.steps, step{offset, s.readEvent(item.Get("event"), names), s.streamNames(item.Get("streams"))})
-	}
-	if src.steps == nil {
+	if src.steps = s.readSteps(n.Get("steps"), names); src.steps == nil {
 		n.Fail("a source needs steps")
 	}
 	return src
+}
+
+// Past returns the scenario that fills History. It has no timeline, which counts from the start.
+func (s *Scenario) Past() *Scenario {
+	past := *s
+	past.sources = nil
+	for _, src := range s.sources {
+		// Each round is over by the start, so that no alarm is left raised.
+		if short := *src; !src.timeline {
+			short.until = min(src.until, s.history-src.steps[len(src.steps)-1].offset)
+			past.sources = append(past.sources, &short)
+		}
+	}
+	return &past
 }

@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 
+	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/spelling"
 	"github.com/pushlab/pushlab/internal/tree"
 	"github.com/pushlab/pushlab/internal/xmldom"
@@ -19,6 +20,9 @@ type template struct {
 	slots    []int
 }
 
+// operationKey stands for the attribute of edit-config.
+const operationKey = "@operation"
+
 var placeholder = regexp.MustCompile(`\$\{([^}]*)\}`)
 
 func (s *Scenario) readTemplates(n yamlfile.Node, namespace string, names []string, depth int) []*template {
@@ -28,6 +32,9 @@ func (s *Scenario) readTemplates(n yamlfile.Node, namespace string, names []stri
 	}
 	var all []*template
 	for member, value := range n.Pairs() {
+		if member == operationKey {
+			continue
+		}
 		space, name, err := tree.MemberName(s.model.Schema, member, namespace)
 		if err != nil {
 			value.Fail("%v", err)
@@ -40,6 +47,9 @@ func (s *Scenario) readTemplates(n yamlfile.Node, namespace string, names []stri
 			t := &template{element: xmldom.Element{Namespace: space, Name: name, Line: instance.Line(), Origin: xmldom.YAML}}
 			if instance.IsMap() {
 				t.children = s.readTemplates(instance, space, names, depth+1)
+				if operation := instance.Get(operationKey); operation.Present() {
+					t.element.Attrs = []xmldom.Attr{{Namespace: rpcerror.BaseNamespace, Name: "operation", Value: operation.Text()}}
+				}
 			} else {
 				t.readText(instance, names)
 			}

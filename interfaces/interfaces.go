@@ -23,6 +23,10 @@ type System interface {
 	egress.Network
 	// Apply puts a configuration into effect, or fails having changed nothing.
 	Apply(before, after *tree.Node) (undo func(), err error)
+	// SetLink cuts or mends an interface's link. It reports false if there is no such link.
+	SetLink(name string, up bool) (bool, error)
+	// Counts reports whether an interface has counters that move by themselves.
+	Counts(name string) bool
 	Sources() []datastore.Source
 	// Listen accepts TCP connections in the default network instance.
 	Listen(address string) (net.Listener, error)
@@ -34,7 +38,7 @@ type System interface {
 // Options configures a System.
 type Options struct {
 	Schema *schema.Schema
-	// Kernel selects kernel interfaces. The other options are for those.
+	// Kernel selects kernel interfaces. The next four options are for those.
 	Kernel bool
 	// Namespace is the path of the network namespace, or "" for the process's own.
 	Namespace string
@@ -53,5 +57,5 @@ func New(opts Options) (System, error) {
 	if opts.Kernel {
 		return newKernel(opts)
 	}
-	return newSimulated(opts.Schema), nil
+	return newSimulated(opts), nil
 }

@@ -213,6 +213,36 @@ func (k *kernel) deleteVRFs() (err error) {
 	return err
 }
 
+// named returns the link of an interface, or nil.
+func (k *kernel) named(name string) *link {
+	for _, l := range k.links {
+		if k.interfaceName(l) == name {
+			return l
+		}
+	}
+	return nil
+}
+
+func (k *kernel) SetLink(name string, up bool) (bool, error) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	l, configured := k.named(name), k.byName[name]
+	switch {
+	case l == nil || k.closed || up && configured != nil && !configured.enabled:
+		return l != nil || configured != nil, nil
+	case up:
+		return true, l.in.Namespace.LinkSetUp(l)
+	}
+	k.touch(l) // so that a stop brings it back
+	return true, l.in.Namespace.LinkSetDown(l)
+}
+
+func (k *kernel) Counts(name string) bool {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.named(name) != nil
+}
+
 func (k *kernel) Sources() []datastore.Source {
 	return []datastore.Source{
 		{Tops: []string{interfacesTop, oldStateTop, instancesTop, routingTop}, Read: k.state.Load},

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,47 +17,86 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
-// simulated gives each configured interface a state: it is up while it is enabled.
+// simulated gives each configured interface a state: it is up while it is enabled and its link is not cut.
 type simulated struct {
-	schema    *schema.Schema
-	state     atomic.Pointer[tree.Node]
-	started   time.Time
+	Options
+	state   atomic.Pointer[tree.Node]
+	started time.Time
+
+	mu        sync.Mutex
+	config    *tree.Node
+	cut       map[string]bool
 	lastIndex int
 }
 
 const gigabit = 1_000_000_000
 
-func newSimulated(s *schema.Schema) *simulated {
-	sim := &simulated{schema: s, started: time.Now()}
-	sim.state.Store(tree.New(s.Root))
+func newSimulated(opts Options) *simulated {
+	sim := &simulated{Options: opts, started: time.Now(), cut: map[string]bool{}}
+	sim.state.Store(tree.New(opts.Schema.Root))
 	return sim
 }
 
 func (s *simulated) Apply(before, after *tree.Node) (undo func(), err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	old := s.state.Load()
 	root := old
 	for gone, e := range tree.ChangedEntries(before.Get(interfaceList), after.Get(interfaceList)) {
 		if e.Node == nil {
-			root = putInterface(s.schema, root, gone.Node.Get("name").Text(), nil)
-			continue
-		}
-		wanted, err := readSetting(e.Node)
-		if err != nil {
+			delete(s.cut, gone.Node.Get("name").Text())
+			root = putInterface(s.Schema, root, gone.Node.Get("name").Text(), nil)
+		} else if root, err = s.describe(root, e.Node); err != nil {
 			return nil, err
 		}
-		st := s.statusOf(wanted, old.Get(interfaceList).Find(wanted.name))
-		root = putInterface(s.schema, root, wanted.name, func(b *tree.Builder) {
-			st.describe(b)
-			b.In("statistics", counters{since: s.started}.describe)
-		})
 	}
+	s.config = after
 	s.state.Store(root)
-	return func() { s.state.Store(old) }, nil
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.config = before
+		s.state.Store(old)
+	}, nil
 }
+
+// describe returns root with the state of a configured interface.
+func (s *simulated) describe(root, entry *tree.Node) (*tree.Node, error) {
+	wanted, err := readSetting(entry)
+	if err != nil {
+		return nil, err
+	}
+	st := s.statusOf(wanted, root.Get(interfaceList).Find(wanted.name))
+	return putInterface(s.Schema, root, wanted.name, func(b *tree.Builder) {
+		st.describe(b)
+		b.In("statistics", counters{since: s.started}.describe)
+	}), nil
+}
+
+func (s *simulated) SetLink(name string, up bool) (bool, error) {
+	s.mu.Lock()
+	entry, before := s.config.Get(interfaceList).Find(name), s.state.Load()
+	if entry == nil {
+		s.mu.Unlock()
+		return false, nil
+	}
+	s.cut[name] = !up
+	after, _ := s.describe(before, entry) // Apply has taken the entry
+	s.state.Store(after)
+	s.mu.Unlock()
+	status := func(root *tree.Node) string { return root.Get(interfaceList).Find(name).Get("oper-status").Text() }
+	if status(before) != status(after) {
+		s.StateChanged()
+		s.LinkChanged(name, up)
+	}
+	return true, nil
+}
+
+func (*simulated) Counts(string) bool { return false }
 
 func (s *simulated) statusOf(wanted *setting, previous *tree.Node) *status {
 	st := &status{
-		name: wanted.name, kind: wanted.entry.Get("type").Text(), enabled: wanted.enabled, oper: upOrDown(wanted.enabled),
+		name: wanted.name, kind: wanted.entry.Get("type").Text(), enabled: wanted.enabled, oper: upOrDown(wanted.enabled && !s.cut[wanted.name]),
 		index: int(previous.Get("if-index").Uint()), changed: time.Now(),
 	}
 	if st.index == 0 {

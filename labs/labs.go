@@ -28,6 +28,9 @@ var library embed.FS
 // A Plan is a topology with the files beside it.
 type Plan struct {
 	*topologies.Topology
+	// Adjust, if set, may change each device's configuration before it starts.
+	Adjust func(*device.Config)
+
 	read func(relative string) ([]byte, error)
 	dir  string // empty for a shipped lab
 }
@@ -74,9 +77,17 @@ func (p *Plan) blame(n *topologies.Node, err error) error {
 	return fmt.Errorf("%s:%d: node %s: %w", p.File, n.Line, n.Name, err)
 }
 
+// Role returns the command that a node with pushlab's image runs, such as "device" or "receive", or else "host".
+func Role(n *topologies.Node) string {
+	if image, _, _ := strings.Cut(path.Base(n.Image), ":"); image != "pushlab" || len(n.Command) == 0 {
+		return "host"
+	}
+	return n.Command[0]
+}
+
 // deviceConfig reads the command of a node that has pushlab's image.
 func (p *Plan) deviceConfig(n *topologies.Node) (c device.Config, isDevice bool, err error) {
-	if image, _, _ := strings.Cut(path.Base(n.Image), ":"); image != "pushlab" || len(n.Command) == 0 || n.Command[0] != "device" {
+	if Role(n) != "device" {
 		return c, false, nil
 	}
 	c = device.Config{Name: n.Name, Listen: ":830", Kernel: true}
@@ -99,10 +110,12 @@ func (p *Plan) deviceConfig(n *topologies.Node) (c device.Config, isDevice bool,
 			c.YANG[i] = p.onHost(relative)
 		}
 	}
-	if relative, bound := n.Resolve(c.State); c.State != "" && bound && p.dir != "" {
-		c.State = p.onHost(relative)
-	} else {
-		c.State = ""
+	for _, written := range []*string{&c.State, &c.Journal} {
+		if relative, bound := n.Resolve(*written); *written != "" && bound && p.dir != "" {
+			*written = p.onHost(relative)
+		} else {
+			*written = ""
+		}
 	}
 	return c, true, nil
 }

@@ -68,6 +68,9 @@ func (l *Lab) build(p *Plan, logger *slog.Logger) error {
 			name := fnv.New64a()
 			name.Write([]byte(n.Name))
 			c.Seed, c.Kernel, c.Namespace, c.Shared, c.Logger = c.Seed^name.Sum64(), true, n.ns.Path(), shared, logger
+			if p.Adjust != nil {
+				p.Adjust(&c)
+			}
 			n.Device, err = device.Start(c)
 		}
 		if err != nil {
@@ -169,3 +172,11 @@ func (n *Node) Dial(ctx context.Context, to netip.AddrPort) (net.Conn, error) {
 func (n *Node) Listen(address string) (net.Listener, error) {
 	return (&vrf.Instance{Namespace: n.ns}).Listen(address, false)
 }
+
+// Namespace returns a path by which other processes can enter the node, while the lab is up.
+func (n *Node) Namespace() string { return pathFor(n.ns) }
+
+// Namespace is Node.Namespace for the management network's own host.
+func (l *Lab) Namespace() string { return pathFor(l.management) }
+
+func pathFor(ns *netns.Namespace) string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), ns.FD()) }

@@ -13,6 +13,7 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/publisher"
 )
 
@@ -29,6 +30,9 @@ type connection struct {
 	sessions int
 	idle     *time.Timer // ends a connection that has no session
 	timedOut atomic.Bool
+
+	cut    context.CancelFunc
+	frozen atomic.Pointer[fault.Fault]
 }
 
 func addrPort(a net.Addr) netip.AddrPort {
@@ -51,6 +55,7 @@ func (c *connection) serve(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	defer cancel()
+	c.cut = cancel
 	tasks.Go(func() {
 		<-ctx.Done()
 		_ = c.socket.Close()
@@ -61,7 +66,7 @@ func (c *connection) serve(ctx context.Context) error {
 	})
 	defer c.idle.Stop()
 
-	conn, channels, requests, err := ssh.NewServerConn(c.socket, b.Accounts.ServerConfig(b.HostKeys, c.home.user()))
+	conn, channels, requests, err := ssh.NewServerConn(freezer{c.socket, ctx, &c.frozen}, b.Accounts.ServerConfig(b.HostKeys, c.home.user()))
 	if err != nil {
 		if _, denied := errors.AsType[*ssh.ServerAuthError](err); denied && !c.timedOut.Load() {
 			err = errors.New("the peer did not log in")

@@ -17,6 +17,8 @@ type marking struct {
 	mu     sync.Mutex
 	value  dscp.Value
 	claims int
+	// wrong says that the socket does not have value, because of a fault.
+	wrong bool
 }
 
 // Claim implements publisher.Marking.
@@ -51,8 +53,19 @@ func (m *marking) relax() {
 	}
 }
 
+// falsify marks the socket with a wrong value, or with the right one again for nil.
+func (m *marking) falsify(wrong *uint8) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if right := m.value; wrong == nil {
+		_ = m.set(right) // fails only on a closed socket
+	} else if m.set(dscp.Value(*wrong)) == nil {
+		m.value, m.wrong = right, true
+	}
+}
+
 func (m *marking) set(v dscp.Value) error {
-	if v == m.value {
+	if v == m.value && !m.wrong {
 		return nil
 	}
 	raw, err := rawSocket(m.socket)
@@ -60,7 +73,7 @@ func (m *marking) set(v dscp.Value) error {
 		err = dscp.Mark(raw, v)
 	}
 	if err == nil {
-		m.value = v
+		m.value, m.wrong = v, false
 	}
 	return err
 }

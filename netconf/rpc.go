@@ -6,6 +6,7 @@ import (
 
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/draft2016"
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/rpcerror"
@@ -20,7 +21,9 @@ type call struct {
 	tree.Message
 	rights *nacm.Rights
 	// last is set by an operation that ends the session.
-	last bool
+	last        bool
+	establishes bool
+	replied     chan struct{}
 }
 
 // An operation returns the content of its reply, or nil for <ok/>.
@@ -72,10 +75,14 @@ func (s *session) answer(message []byte, tooBig bool) (last bool) {
 	default:
 		err = checkEnvelope(rpc)
 	}
-	c := &call{session: s}
+	c := &call{session: s, replied: make(chan struct{})}
+	defer close(c.replied)
 	var content []byte
 	if s.countRequest(err == nil); err == nil {
 		content, err = c.dispatch(rpc.Children[0])
+	}
+	if err == nil {
+		c.letUpdateOvertake()
 	}
 	s.write(s.reply(rpc, content, err))
 	s.link.Replied()
@@ -136,7 +143,10 @@ func (c *call) dispatch(request *xmldom.Element) ([]byte, error) {
 	}
 	c.rights = c.Policy().For(c.actor.User)
 	input := path[len(path)-1].Node
-	if err = c.rights.Exec(path); err == nil {
+	if err = c.sabotage(input); err == nil {
+		err = c.rights.Exec(path)
+	}
+	if err == nil {
 		c.Message, err = tree.Decoder{Schema: c.Model.Schema}.Message(e, path)
 	}
 	switch {
@@ -181,7 +191,7 @@ func (c *call) invoke() ([]byte, error) {
 	if err := c.Model.Rules.Message(c.Message, c.State.Read); err != nil {
 		return nil, err
 	}
-	output, err := c.Invoke(c.ctx, c.Message)
+	output, err := c.Invoke(fault.WithCaller(c.ctx, fault.Caller{Session: c.actor.Session, Replied: c.replied}), c.Message)
 	return outputXML(output), err
 }
 

@@ -12,10 +12,12 @@ import (
 
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/draft2016"
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/login"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/nacm"
 	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/sentlog"
 	"github.com/pushlab/pushlab/internal/tree"
 	"github.com/pushlab/pushlab/internal/xpath"
 )
@@ -35,6 +37,9 @@ type Backend struct {
 	// Invoke carries out any operation that is not NETCONF's own. Its input has
 	// been authorised and validated, and a nil output is answered with <ok/>.
 	Invoke func(ctx context.Context, input tree.Message) (*tree.Node, error)
+
+	Faults  *fault.Set
+	Journal *sentlog.Log
 
 	// Hostname is for the notification envelope.
 	Hostname func() string

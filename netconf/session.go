@@ -45,6 +45,7 @@ type session struct {
 	actor   datastore.Actor
 	since   time.Time
 	counts  counters
+	wrote   chan struct{} // fires when notifications have gone
 
 	// answering is held from a request to its reply, and writing around each write.
 	answering, writing sync.Mutex
@@ -52,7 +53,7 @@ type session struct {
 }
 
 func (c *connection) newSession(ctx context.Context, channel ssh.Channel, release func()) *session {
-	s := &session{Backend: &c.server.b, conn: c, channel: channel, release: release, since: time.Now()}
+	s := &session{Backend: &c.server.b, conn: c, channel: channel, release: release, since: time.Now(), wrote: make(chan struct{}, 1)}
 	s.ctx, s.cancel = context.WithCancel(ctx)
 	s.reader = framing.NewReader(channel, s.MaxMessage)
 	s.reader.Strict = s.Strict

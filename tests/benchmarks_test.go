@@ -171,3 +171,26 @@ func BenchmarkGetConfigBesideNetconfd(b *testing.B) {
 		b.ReportMetric(theirs/ours, "times-faster")
 	}
 }
+
+func BenchmarkGeneratorHoldsItsRate(b *testing.B) {
+	const rate = 100_000
+	count := scaled(10 * rate)
+	scenario := file(b, "s.yaml", fmt.Sprintf(`sources: {start: 1s, rate: %d, count: %d, values: {peer: {range: [1, 254]}}, steps: {streams: syslog,
+  event: {"pushlab-events:syslog-message": {severity: info, message: "update ${n} from 192.0.2.${peer}"}}}}`, rate, count))
+	for b.Loop() {
+		channel := rawChannel(b, startRouter(b, "--scenario", scenario).address)
+		testenv.Must(io.WriteString(channel, hello("1.0")+"]]>]]>"+rpc(1, establish(syslog))+"]]>]]>"))(b)
+		defer time.AfterFunc(patience, func() { _ = channel.Close() }).Stop() // missing events would be waited for
+		reader := framing.NewReader(bufio.NewReaderSize(channel, 1<<16), 1<<20)
+		read := func(count int) (message []byte) {
+			for range count {
+				message = testenv.Must(reader.Read())(b)
+			}
+			return message
+		}
+		wantIn(b, string(read(3)), "update 1 from")
+		held := float64(count-1) / timed(1, func(int) { wantIn(b, string(read(count-1)), fmt.Sprint("update ", count, " from")) })
+		b.ReportMetric(held, "events/s")
+		b.ReportMetric(held/rate, "of-wanted")
+	}
+}

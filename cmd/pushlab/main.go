@@ -67,8 +67,8 @@ func run() int {
 	}
 	root.PersistentFlags().BoolVar(&verbose, "verbose", false, "log more")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(demoCommand(), deviceCommand(), subscribeCommand(), receiveCommand(), rpcCommand(), emitCommand(), setCommand(),
-		verifyCommand(), checkCommand(), doctorCommand(), versionCommand())
+	root.AddCommand(demoCommand(), deviceCommand(), runCommand(), execCommand(), subscribeCommand(), receiveCommand(), rpcCommand(),
+		emitCommand(), setCommand(), faultCommand(), scenarioCommand(), verifyCommand(), checkCommand(), doctorCommand(), versionCommand())
 	for _, c := range root.Commands() {
 		c.Flags().SortFlags = false
 	}

@@ -5,7 +5,7 @@ sources:
     start: 1s
     every: 1s
     values:
-      severity: {choice: [info, info, info, notice, notice, warning]}
+      severity: {choice: {info: 3, notice: 2, warning: 1}}
       peer: {choice: [192.0.2.10, 192.0.2.20, 198.51.100.7]}
       what:
         choice:
@@ -22,32 +22,17 @@ sources:
             app-name: bgp
             message: "neighbor ${peer}: ${what}"
 
+  # These ports are the scenario's own, so that no link of yours is cut.
   - name: link
     start: 1500ms
     every: 5s
     values:
       port: {choice: [ge-0/0/1, ge-0/0/2, ge-0/0/3]}
     steps:
-      - event:
-          pushlab-events:link-state-change: {name: "${port}", oper-status: down}
+      - link: {name: "${port}", status: down}
       - after: 200ms
-        streams: [alarms]
-        event:
-          ietf-alarms:alarm-notification:
-            resource: ${port}
-            alarm-type-id: pushlab-events:link-down
-            time: ${now}
-            perceived-severity: major
-            alarm-text: ${port} has lost its link
+        alarm: {resource: "${port}", severity: major, text: "${port} has lost its link"}
       - after: 1600ms
-        event:
-          pushlab-events:link-state-change: {name: "${port}", oper-status: up}
+        link: {name: "${port}", status: up}
       - after: 200ms
-        streams: [alarms]
-        event:
-          ietf-alarms:alarm-notification:
-            resource: ${port}
-            alarm-type-id: pushlab-events:link-down
-            time: ${now}
-            perceived-severity: cleared
-            alarm-text: ${port} has its link again
+        alarm: {resource: "${port}", severity: cleared, text: "${port} has its link again"}

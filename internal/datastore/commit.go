@@ -134,3 +134,16 @@ func (s *Store) confirming(event ConfirmEvent) {
 		s.hooks.Confirming(event)
 	}
 }
+
+// Saved returns the configuration that the next boot would find.
+func (s *Store) Saved() *tree.Node {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.DistinctStartup:
+		return s.Get(Startup)
+	case s.pending != nil:
+		return s.pending.fallback
+	}
+	return s.Get(Running)
+}

@@ -33,6 +33,7 @@ func Add(fs *pflag.FlagSet, c *device.Config) {
 	fs.StringVar(&c.Scenario, "scenario", d.Scenario, "a `FILE`, or one of: "+strings.Join(eventgen.Builtin(), ", "))
 	fs.Uint64Var(&c.Seed, "seed", d.Seed, "the same `N` gives the same events")
 	fs.StringVar(&c.State, "state", "", "`DIR` that keeps configuration, host keys and replay logs across restarts")
+	fs.StringVar(&c.Journal, "journal", "", "add a line of JSON to this `FILE` for each message that a receiver is sent")
 	fs.BoolVar(&c.Kernel, "kernel", c.Kernel, "own this network namespace's links; without it interfaces are simulated")
 	fs.StringVar((*string)(&c.VRFBackend), "vrf-backend", string(d.VRFBackend), "what a VRF is made of: `auto|l3mdev|namespace`")
 	fs.StringToStringVar(&c.ListenVRF, "listen-vrf", nil, "also listen inside a VRF, as `VRF=ADDR`; repeatable")

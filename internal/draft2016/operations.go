@@ -46,11 +46,11 @@ func (c Call) Run(input *tree.Node) *tree.Node {
 
 // Negotiate returns the output for an error that came before Run, or nil if that is to stay an rpc-error.
 func (c Call) Negotiate(err error) *tree.Node {
-	e := rpcerror.All(publisher.ExplainInput(err))[0]
-	if e.Tag == rpcerror.AccessDenied || e.AppTag == string(publisher.EncodingUnsupported) {
+	if e := rpcerror.All(err)[0]; e.Tag == rpcerror.AccessDenied || strings.HasPrefix(e.AppTag, standard) || strings.HasPrefix(e.AppTag, "ietf-yang-push:") {
 		return c.refuse(e)
+	} else if len(e.Path) > 0 && e.Path[len(e.Path)-1].Node.Name == "encoding" {
+		return c.refuse(publisher.ExplainInput(e))
 	}
-	e.AppTag = ""
 	return nil
 }
 
@@ -106,13 +106,7 @@ func (c Call) forbidden(translated *tree.Node) bool {
 	} else if x, err := c.Engine.FilterValue(filter.Get("datastore-xpath-filter").Value(), c.limits); err == nil {
 		reach = x.Reads(c.Schema.Root).Result
 	}
-	return len(reach) > 0 && !slices.ContainsFunc(reach, func(n *schema.Node) bool {
-		var path schema.Path
-		for ; n.Kind != schema.Root; n = n.DataParent {
-			path = append(schema.Path{{Node: n}}, path...)
-		}
-		return len(path) == 0 || !c.Rights.Forbids(path)
-	})
+	return len(reach) > 0 && !slices.ContainsFunc(reach, func(n *schema.Node) bool { return n.Kind == schema.Root || !c.Rights.Forbids(n.Pattern()) })
 }
 
 // fixed returns, by name, the terms that a subscription keeps for life.

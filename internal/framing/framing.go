@@ -92,6 +92,9 @@ func (r *Reader) readDelimited() ([]byte, error) {
 			return nil, err
 		}
 		part, _ := r.in.Peek(r.in.Buffered()) // neither this nor Discard can fail on what is buffered
+		if i := bytes.Index(part, []byte(endOfMessage)); i >= 0 {
+			part = part[:i+len(endOfMessage)] // later messages need no copy
+		}
 		had := len(message)
 		if cap(message)-had < len(part) {
 			message = slices.Grow(message, had)

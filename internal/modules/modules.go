@@ -87,6 +87,8 @@ type Model struct {
 	Library *yanglib.Library
 	// Vocabulary has the modules in which the publisher speaks. It is Schema, unless that has another dialect.
 	Vocabulary *schema.Schema
+	// Added holds the implemented modules beyond the core.
+	Added []*schema.Module
 }
 
 // Load compiles the core and what the request adds.
@@ -118,6 +120,11 @@ func Load(r Request) (*Model, error) {
 	m, err := Compile(opts)
 	if err != nil {
 		return nil, err
+	}
+	for _, module := range m.Schema.Modules {
+		if _, isCore := wanted[module.Name]; module.Implemented && !isCore && wanted[module.Name+"@"+module.Revision] == nil {
+			m.Added = append(m.Added, module)
+		}
 	}
 	if m.Library, m.Vocabulary = yanglib.New(m.Schema), m.Schema; r.Draft2016 {
 		m.Vocabulary, err = loadVocabulary()

@@ -13,34 +13,11 @@ import (
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/testenv"
+	"github.com/pushlab/pushlab/internal/treetest"
 )
 
-// builtin returns the names of all built-in modules and submodules.
-func builtin(t *testing.T) []string {
-	dir := testenv.Must(exec.Command("go", "list", "-m", "-f", "{{.Dir}}", "github.com/freeconf/restconf").Output())(t)
-	var names []string
-	for _, pattern := range []string{filepath.Join(strings.TrimSpace(string(dir)), "yang/ietf-rfc/*.yang"), "yang/*.yang"} {
-		for _, path := range testenv.Must(filepath.Glob(pattern))(t) {
-			names = append(names, strings.TrimSuffix(filepath.Base(path), ".yang"))
-		}
-	}
-	if len(names) < 160 {
-		t.Fatalf("found only %d modules", len(names))
-	}
-	return slices.DeleteFunc(names, func(name string) bool { return slices.Contains(needIEEE, name) })
-}
-
-// needIEEE import modules of IEEE 802.1Q, which a user must supply.
-var needIEEE = []string{"ietf-igmp-mld-snooping", "ietf-l2-topology", "ietf-l2-topology-state", "ietf-l2vpn-ntw"}
-
-// beyondYanglint are those that yanglint 2.1 itself cannot compile.
-var beyondYanglint = []string{
-	"ietf-connectionless-oam", "ietf-connectionless-oam-methods", "ietf-dots-call-home", "ietf-dots-signal-channel",
-	"ietf-dots-telemetry", "ietf-ipfix-psamp", "ietf-voucher-request",
-}
-
 func TestAMissingIEEEModuleIsNamed(t *testing.T) {
-	for _, name := range needIEEE {
+	for _, name := range treetest.NeedIEEE {
 		if _, err := modules.Check(modules.Request{YANG: []string{name}}); err == nil || !strings.Contains(err.Error(), `cannot find "ieee802-dot1q`) {
 			t.Errorf("%s: got %v", name, err)
 		}
@@ -48,7 +25,7 @@ func TestAMissingIEEEModuleIsNamed(t *testing.T) {
 }
 
 func TestEveryBuiltinModuleCompilesBesideTheCore(t *testing.T) {
-	testenv.Must(modules.Load(modules.Request{YANG: builtin(t)}))(t)
+	testenv.Must(modules.Load(modules.Request{YANG: treetest.Builtin(t)}))(t)
 }
 
 var keywords = map[schema.Kind]string{
@@ -112,7 +89,7 @@ func importsFirst(list []*schema.Module, sorted []*schema.Module) []*schema.Modu
 }
 
 func TestSchemaPathsEqualYanglints(t *testing.T) {
-	yanglint, dir, names := testenv.Program(t, "yanglint"), t.TempDir(), builtin(t)
+	yanglint, dir, names := testenv.Program(t, "yanglint"), t.TempDir(), treetest.Builtin(t)
 	for _, name := range names {
 		file := testenv.Must(modules.Builtin{}.Find(name))(t)[0]
 		testenv.Check(t, os.WriteFile(filepath.Join(dir, file.Name), []byte(file.Text), 0o600))
@@ -134,7 +111,7 @@ func TestSchemaPathsEqualYanglints(t *testing.T) {
 			var complaints strings.Builder
 			cmd.Stderr = &complaints
 			output, err := cmd.Output()
-			if err != nil && slices.Contains(beyondYanglint, name) {
+			if err != nil && slices.Contains(treetest.BeyondYanglint, name) {
 				return
 			} else if err != nil {
 				t.Fatalf("%v: %s", err, &complaints)

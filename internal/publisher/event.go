@@ -84,6 +84,9 @@ const (
 // Event returns the message's content.
 func (m Message) Event() *Event { return m.event }
 
+// IsRecord reports whether the message is an event or an update, and not a state change.
+func (m Message) IsRecord() bool { return m.kind != stateChange }
+
 // With returns the message with other content.
 func (m Message) With(e *Event) Message {
 	m.event = e

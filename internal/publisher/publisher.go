@@ -45,6 +45,8 @@ type Options struct {
 	// Streams are defined beside NETCONF. One called NETCONF sets that stream's options.
 	Streams []Stream
 	Limits  Limits
+	// History is how long before the boot a new replay log begins. See Backfill.
+	History time.Duration
 	// Budget is shared by the publishers of a process.
 	Budget *Budget
 	State  *statedir.Dir

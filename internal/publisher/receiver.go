@@ -38,12 +38,13 @@ type receiver struct {
 	timer          *time.Timer
 	// While suspended: whether the terms changed, and whether the feed decides about resuming.
 	modified, heldByFeed bool
+	paused               bool // by an operator
 }
 
 // attach makes the receiver active on a link.
 func (r *receiver) attach(l *Link) {
 	r.queue = l.queueFor(r)
-	r.state, r.reason, r.modified, r.heldByFeed = active, "", false, false
+	r.state, r.reason, r.modified, r.heldByFeed, r.paused = active, "", false, false, false
 }
 
 // startSource lets records come, by the subscription's present terms.
@@ -172,7 +173,7 @@ func (r *receiver) drained() {
 	switch {
 	case r.sub.standing == concluded:
 		r.sub.end(nil)
-	case r.state == suspended && !r.heldByFeed:
+	case r.state == suspended && !r.heldByFeed && !r.paused:
 		r.resume()
 	}
 }
@@ -191,7 +192,7 @@ func (r *receiver) resume() {
 
 func (r *receiver) activate() {
 	stop(&r.timer)
-	r.state, r.reason, r.modified, r.heldByFeed = active, "", false, false
+	r.state, r.reason, r.modified, r.heldByFeed, r.paused = active, "", false, false, false
 }
 
 // termsChanged follows a change that was made by configuration.

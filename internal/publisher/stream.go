@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/spelling"
@@ -40,7 +41,7 @@ func (p *Publisher) openStreams() error {
 		if s.NoReplay {
 			continue
 		}
-		s.log = &replayLog{limits: p.opts.Limits, created: p.boot.UnixMicro()}
+		s.log = &replayLog{limits: p.opts.Limits, created: p.boot.Add(-p.opts.History).UnixMicro()}
 		if err := p.restore(s); err != nil {
 			return err
 		}
@@ -108,6 +109,24 @@ func (o Outlet) Publish(events ...*Event) {
 	for _, e := range events {
 		o.publish(e)
 	}
+}
+
+// Backfill logs an event from before the boot. It is called before anything is published.
+func (o Outlet) Backfill(e *Event, at time.Time) {
+	o.lock([]*Event{e})
+	defer o.unlock()
+	rec := o.p.newRecord(e)
+	rec.time, o.p.bootSeq = at.UnixMicro(), rec.seq
+	for _, s := range o.streams {
+		s.log.append(rec)
+	}
+}
+
+// Blank reports whether no record has been published, or restored from a saved log.
+func (p *Publisher) Blank() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.seq == 0
 }
 
 // PublishPatiently is Publish, but waits wherever that would suspend a receiver.

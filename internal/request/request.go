@@ -2,6 +2,7 @@
 package request
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strconv"
@@ -180,4 +181,48 @@ func inBase(e *xmldom.Element) *xmldom.Element {
 		inBase(c)
 	}
 	return e
+}
+
+// Fault holds the input of pushlab-control's fault. What is zero is left out.
+type Fault struct {
+	Kind                        string
+	Subscription                *uint32
+	Session                     uint32
+	Operation, Reason, ErrorTag string
+	Time                        time.Duration
+	DSCP                        dscp.Value
+	Count                       uint32
+	Duration                    time.Duration
+}
+
+// String returns the operation. Times are rounded away from 0, to milliseconds.
+func (f Fault) String() string {
+	e := newElement(control, "fault")
+	number := func(name string, n int64) {
+		if n != 0 {
+			e.leaf(name, strconv.FormatInt(n, 10))
+		}
+	}
+	if e.leaf("kind", f.Kind); f.Subscription != nil {
+		e.leaf("subscription", strconv.FormatUint(uint64(*f.Subscription), 10))
+	}
+	number("session", int64(f.Session))
+	e.leaf("operation", f.Operation)
+	e.leaf("reason", f.Reason)
+	e.leaf("error-tag", f.ErrorTag)
+	number("time", f.Time.Milliseconds()+int64(cmp.Compare(f.Time%time.Millisecond, 0)))
+	number("dscp", int64(f.DSCP))
+	number("count", int64(f.Count))
+	number("duration", f.Duration.Milliseconds()+int64(cmp.Compare(f.Duration%time.Millisecond, 0)))
+	return e.String()
+}
+
+// ListFaults returns pushlab-control's list-faults.
+func ListFaults() string { return newElement(control, "list-faults").String() }
+
+// ClearFaults returns pushlab-control's clear-faults, for one id or, if that is empty, all.
+func ClearFaults(id string) string {
+	e := newElement(control, "clear-faults")
+	e.leaf("id", id)
+	return e.String()
 }

@@ -222,3 +222,11 @@ func (n *Node) OutermostList() (list *Node) {
 	}
 	return list
 }
+
+// Pattern returns the path of all the node's instances.
+func (n *Node) Pattern() Path {
+	if n.Kind == Root {
+		return nil
+	}
+	return n.DataParent.Pattern().With(Step{Node: n})
+}

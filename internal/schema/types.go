@@ -67,6 +67,14 @@ type Pattern struct {
 	re *regexp.Regexp
 }
 
+// Regexp returns the pattern in Go's syntax.
+func (p *Pattern) Regexp() *regexp.Regexp { return p.re }
+
+// IsCounter reports whether the type, which may be nil, is a counter of RFC 6991.
+func (t *Type) IsCounter() bool {
+	return t != nil && (t.DerivesFrom("ietf-yang-types:counter32") || t.DerivesFrom("ietf-yang-types:counter64"))
+}
+
 // A Name is an enum with its value, or a bit with its position.
 type Name struct {
 	Text     string

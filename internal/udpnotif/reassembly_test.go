@@ -13,14 +13,10 @@ import (
 
 var router = netip.MustParseAddr("192.0.2.1")
 
-func datagrams(id uint32, size int, message []byte) (all [][]byte) {
+func datagrams(id uint32, size int, message []byte) [][]byte {
 	s := sender{next: Header{Message: id}, size: size}
 	s.cut(JSON, message)
-	start := 0
-	for _, end := range s.ends {
-		all, start = append(all, s.wire[start:end]), end
-	}
-	return all
+	return split(nil, s.wire)
 }
 
 func reassembler(limit int) *Reassembler {

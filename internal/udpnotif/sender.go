@@ -2,6 +2,7 @@ package udpnotif
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"net"
 	"sync/atomic"
@@ -9,7 +10,10 @@ import (
 
 	"golang.org/x/net/ipv4"
 
+	"github.com/pushlab/pushlab/dscp"
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/sentlog"
 )
 
 const (
@@ -28,6 +32,10 @@ type sender struct {
 	hostname func() string
 	next     Header
 	header   publisher.HeaderWriter
+	faults   *fault.Set
+	order    fault.Shuffler
+	journal  *sentlog.Writer
+	marked   uint8 // the socket's DSCP
 
 	conn    *net.UDPConn
 	batcher *ipv4.PacketConn // its batches work for IPv6 too
@@ -38,7 +46,6 @@ type sender struct {
 
 	batch         []publisher.Message
 	message, wire []byte
-	ends          []int
 	datagrams     []ipv4.Message
 	buffers       [][]byte
 }
@@ -90,12 +97,21 @@ func (s *sender) drain(link *publisher.Link) error {
 		if s.unheard.Swap(false) {
 			s.batch = append(s.route.Restate(nil), s.batch...)
 		}
-		s.wire, s.ends, s.header.Hostname = s.wire[:0], s.ends[:0], s.hostname()
-		for _, m := range s.batch {
-			s.message = s.header.Append(s.message[:0], m)
-			s.cut(mediaTypes[m.Encoding], s.message)
+		s.wire, s.header.Hostname = s.wire[:0], s.hostname()
+		code := &s.route.DSCP
+		for i := range s.batch {
+			m, start := &s.batch[i], len(s.wire)
+			fate := s.faults.Fate(0, m)
+			s.message = s.header.Append(s.message[:0], *m)
+			s.cut(mediaTypes[m.Encoding], fate.Spoil(s.message))
+			s.wire, code = s.order.Apply(s.wire, start, fate), cmp.Or(fate.DSCP, code)
+			s.journal.Add(m, fate)
 		}
 		clear(s.batch)
+		s.journal.Flush()
+		if err := s.mark(*code); err != nil {
+			return err
+		}
 		if err := s.write(); err != nil {
 			return err
 		}
@@ -114,16 +130,33 @@ func (s *sender) cut(media Media, message []byte) {
 		message = message[len(part):]
 		h.Last = len(message) == 0
 		s.wire = h.appendDatagram(s.wire, part)
-		s.ends = append(s.ends, len(s.wire))
 	}
+}
+
+// split appends the datagrams that stand one behind the other in wire.
+func split(datagrams [][]byte, wire []byte) [][]byte {
+	for len(wire) > 0 {
+		size := binary.BigEndian.Uint16(wire[2:])
+		datagrams, wire = append(datagrams, wire[:size]), wire[size:]
+	}
+	return datagrams
+}
+
+func (s *sender) mark(code uint8) error {
+	if code == s.marked {
+		return nil
+	}
+	raw, err := s.conn.SyscallConn()
+	if err != nil {
+		return err
+	}
+	s.marked = code
+	return dscp.Mark(raw, dscp.Value(code))
 }
 
 func (s *sender) write() error {
 	s.buffers, s.datagrams = s.buffers[:0], s.datagrams[:0]
-	start := 0
-	for _, end := range s.ends {
-		s.buffers, start = append(s.buffers, s.wire[start:end]), end
-	}
+	s.buffers = split(s.buffers, s.wire)
 	for i := range s.buffers {
 		s.datagrams = append(s.datagrams, ipv4.Message{Buffers: s.buffers[i : i+1]})
 	}

@@ -11,18 +11,22 @@ import (
 	"time"
 
 	"github.com/pushlab/pushlab/internal/egress"
+	"github.com/pushlab/pushlab/internal/fault"
 	"github.com/pushlab/pushlab/internal/publisher"
+	"github.com/pushlab/pushlab/internal/sentlog"
 )
 
 type transport struct {
 	publisher *publisher.Publisher
 	network   egress.Network
 	hostname  func() string
+	faults    *fault.Set
+	journal   *sentlog.Log
 }
 
 // NewTransport returns the transport for a device.
-func NewTransport(p *publisher.Publisher, network egress.Network, hostname func() string) publisher.Transport {
-	return &transport{p, network, hostname}
+func NewTransport(p *publisher.Publisher, network egress.Network, hostname func() string, faults *fault.Set, journal *sentlog.Log) publisher.Transport {
+	return &transport{p, network, hostname, faults, journal}
 }
 
 func (*transport) Identity() string                    { return "ietf-udp-notif-transport:udp-notif" }
@@ -65,7 +69,7 @@ const firstWait, longestWait = 100 * time.Millisecond, 5 * time.Second
 
 func (t *transport) Serve(ctx context.Context, route *publisher.Route) {
 	// The draft asks for a random first message id. A random publisher id is unique in a fleet too.
-	s := &sender{route: route, hostname: t.hostname, next: Header{Publisher: rand.Uint32(), Message: rand.Uint32()}}
+	s := &sender{route: route, hostname: t.hostname, faults: t.faults, next: Header{Publisher: rand.Uint32(), Message: rand.Uint32()}}
 	for wait := firstWait; ; wait = min(2*wait, longestWait) {
 		changed, reset := t.network.Changed(), route.Reset()
 		err := t.run(ctx, s)
@@ -109,6 +113,7 @@ func (t *transport) run(ctx context.Context, s *sender) error {
 	if peer.MaxMessage, err = s.use(conn, peer.Flow.Remote.Addr().Is6()); err != nil {
 		return err
 	}
+	s.journal, s.marked = t.journal.Writer(peer.Flow, 0), r.DSCP
 	tasks.Go(s.listen)
 	link := t.publisher.NewLink(peer)
 	defer link.Close()

@@ -7,6 +7,7 @@ package validate
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/xpath"
@@ -20,7 +21,8 @@ type Rules struct {
 	// watchers lists whom to check again when anything at or below a node changes.
 	watchers map[*schema.Node][]reader
 	// demanding marks the nodes that may break a constraint by being absent.
-	demanding map[*schema.Node]bool
+	demanding    map[*schema.Node]bool
+	messageReads sync.Map // a stateRead for each message that has been validated
 }
 
 // A reader stands for the constraints of one schema node.
@@ -36,7 +38,7 @@ type reader struct {
 
 // NewRules analyses the engine's schema.
 func NewRules(engine *xpath.Engine) *Rules {
-	r := &Rules{engine, map[*schema.Node][]reader{}, map[*schema.Node][]reader{}, map[*schema.Node]bool{}}
+	r := &Rules{engine, map[*schema.Node][]reader{}, map[*schema.Node][]reader{}, map[*schema.Node]bool{}, sync.Map{}}
 	root := engine.Schema().Root
 	r.markDemanding(root)
 	root.Walk(func(n *schema.Node) {

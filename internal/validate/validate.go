@@ -50,12 +50,22 @@ func (r *Rules) Message(m tree.Message, state func(tree.Tops) *tree.Node) error 
 	p := &pass{Rules: r, constraints: true, noReferences: state == nil}
 	root := m.Root
 	if state != nil {
-		if tops, reads := r.topsRead(m.Node.Schema()); reads {
-			root = state(tops).SetAt(m.Path, m.Node)
+		known, found := r.messageReads.Load(m.Node.Schema())
+		if !found {
+			tops, reads := r.topsRead(m.Node.Schema())
+			known, _ = r.messageReads.LoadOrStore(m.Node.Schema(), stateRead{tops, reads})
+		}
+		if read := known.(stateRead); read.any {
+			root = state(read.tops).SetAt(m.Path, m.Node)
 		}
 	}
 	p.walk(xpath.Root(root).Follow(m.Path), nil)
 	return p.verdict()
+}
+
+type stateRead struct {
+	tops tree.Tops
+	any  bool
 }
 
 // topsRead returns the top-level nodes that a message's constraints read, or nil for all.

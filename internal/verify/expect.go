@@ -33,8 +33,10 @@ func Expectations(ctx context.Context, client *netconf.Client) ([]dscp.Expectati
 	if err != nil {
 		return nil, err
 	}
-	data := root.Child("data")
-	var all []dscp.Expectation
+	return expectationsIn(root.Child("data")), nil
+}
+
+func expectationsIn(data *xmldom.Element) (all []dscp.Expectation) {
 	for s := range data.Child("subscriptions").All("subscription") {
 		if s.Child("configured-subscription-state").Value() == "concluded" || strings.HasSuffix(s.Child("subscription-status").Value(), ":inactive") {
 			continue
@@ -47,7 +49,7 @@ func Expectations(ctx context.Context, client *netconf.Client) ([]dscp.Expectati
 			all = append(all, expectation(data, s, r))
 		}
 	}
-	return all, nil
+	return all
 }
 
 func named(parent *xmldom.Element, list, name string) *xmldom.Element {

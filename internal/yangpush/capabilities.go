@@ -7,9 +7,7 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
-func isCounter(n *schema.Node) bool {
-	return n.Type != nil && (n.Type.DerivesFrom("ietf-yang-types:counter32") || n.Type.DerivesFrom("ietf-yang-types:counter64"))
-}
+func isCounter(n *schema.Node) bool { return n.Type.IsCounter() }
 
 // periodicOnly reports whether on-change leaves a node out (RFC 8641, 3.10): a
 // counter, a container of counters, or state that changes unannounced.

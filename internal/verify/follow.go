@@ -1,0 +1,138 @@
+package verify
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pushlab/pushlab/dscp"
+	"github.com/pushlab/pushlab/internal/xmldom"
+)
+
+// A Device is one in this process.
+type Device interface {
+	Name() string
+	StateXML(xpath string) ([]byte, error)
+	Capture(visit func(dscp.Packet)) (*dscp.Capture, error)
+}
+
+// A Follower judges a device whose subscriptions come and go. It reads them
+// again and again, and holds the packets in between against those it finds.
+type Follower struct {
+	device Device
+	also   func(dscp.Packet)
+
+	capture *dscp.Capture
+	layout  string // the VRFs and the boot that capture was started for
+	dropped int
+	cases   []*trial
+
+	mu      sync.Mutex
+	packets []dscp.Packet
+}
+
+// A trial is one receiver under one set of terms, on one connection.
+type trial struct {
+	dscp.Expectation
+	key   string
+	judge *dscp.Judge
+}
+
+// glance is how often the subscriptions are read.
+const glance = 50 * time.Millisecond
+
+// Follow starts to capture. It shows every packet to also.
+func Follow(d Device, also func(dscp.Packet)) (*Follower, error) {
+	f := &Follower{device: d, also: also}
+	return f, f.look()
+}
+
+// Run judges until ctx is done.
+func (f *Follower) Run(ctx context.Context) (Report, error) {
+	for ticker := time.NewTicker(glance); ctx.Err() == nil; {
+		select {
+		case <-ctx.Done():
+		case <-ticker.C:
+		}
+		_ = f.look() // a device that reboots has nothing to show
+	}
+	err := f.stop()
+	report := Report{Dropped: f.dropped}
+	for _, c := range f.cases {
+		// Waiting for a connection is no failure if one came.
+		if c.Problem == "" || !slices.ContainsFunc(f.cases, func(other *trial) bool {
+			return other.Subscription == c.Subscription && other.Receiver == c.Receiver && other.Problem == ""
+		}) {
+			report.Verdicts = append(report.Verdicts, c.judge.Verdicts()...)
+		}
+	}
+	return report, err
+}
+
+func (f *Follower) stop() error {
+	if f.capture == nil {
+		return nil
+	}
+	dropped, err := f.capture.Stop()
+	f.capture, f.dropped = nil, f.dropped+dropped
+	return err
+}
+
+func (f *Follower) add(p dscp.Packet) {
+	f.also(p)
+	p.Payload = slices.Clone(p.Payload)
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.packets = append(f.packets, p)
+}
+
+func (f *Follower) look() error {
+	// Taken first, so that terms which are still there held for all of them, or began among them.
+	f.mu.Lock()
+	packets := f.packets
+	f.packets = nil
+	f.mu.Unlock()
+	text, err := f.device.StateXML("/subscriptions | /interfaces | /network-instances/network-instance/name | /system-state/clock/boot-datetime")
+	if err != nil {
+		return err
+	}
+	data, err := xmldom.Parse(text, math.MaxInt16)
+	if err != nil {
+		return err
+	}
+	for _, e := range expectationsIn(data) {
+		f.hear(e, packets)
+	}
+	layout := data.Child("system-state").Child("clock").Child("boot-datetime").Value()
+	for instance := range data.Child("network-instances").All("network-instance") {
+		layout += "\n" + instance.Child("name").Value()
+	}
+	if layout == f.layout && f.capture != nil {
+		return nil
+	}
+	stopped := f.stop()
+	f.capture, err = f.device.Capture(f.add)
+	f.layout = layout
+	return errors.Join(stopped, err)
+}
+
+func (f *Follower) hear(e dscp.Expectation, packets []dscp.Packet) {
+	e.Subscription = f.device.Name() + "/" + e.Subscription
+	key := fmt.Sprint(e.Subscription, e.Receiver, e.Problem == "", e.SourcePort, *e.DSCP, e.Interface, *cmp.Or(e.VRF, new("")))
+	i := slices.IndexFunc(f.cases, func(c *trial) bool { return c.key == key })
+	if i < 0 {
+		i, f.cases = len(f.cases), append(f.cases, &trial{e, key, dscp.NewJudge([]dscp.Expectation{e})})
+		// A dynamic subscription's connection was there before it, with no marking.
+		for e.VRF == nil && len(packets) > 0 && (packets[0].Source.Port() != e.SourcePort || packets[0].Destination.Port() != e.Port || packets[0].DSCP != *e.DSCP) {
+			packets = packets[1:]
+		}
+	}
+	for _, p := range packets {
+		f.cases[i].judge.Add(p)
+	}
+}
