@@ -43,6 +43,7 @@ linters:
           files: ["**/internal/publisher/*.go", "**/internal/yangpush/*.go", "**/internal/datastore/*.go", "**/internal/nacm/*.go", "!$test"]
           deny:
             - {pkg: github.com/pushlab/pushlab/internal/draft2016, desc: the publisher knows no profile}
+            - {pkg: github.com/pushlab/pushlab/internal/fault, desc: faults act from outside}
             - {pkg: net$, desc: the publisher knows no socket}
             - {pkg: golang.org/x/crypto, desc: the publisher knows no SSH}
             - {pkg: github.com/vishvananda, desc: the publisher knows no netlink}

@@ -141,7 +141,7 @@ func (p *Player) Run(ctx context.Context, began time.Time, logger *slog.Logger) 
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(wait):
+		case <-time.After(max(wait, time.Millisecond)): // a fast source then works in batches
 		}
 	}
 }

@@ -29,8 +29,8 @@ func TestTheDocsNameOnlyTestsAndFilesThatExist(t *testing.T) {
 		code.WriteString(text)
 	}
 	for name, text := range project(t, ".md") {
-		for _, test := range regexp.MustCompile(`\b(Test|Benchmark)[A-Z]\w+`).FindAllString(text, -1) {
-			if !strings.Contains(code.String(), "func "+test+"(") {
+		for _, test := range regexp.MustCompile("`(Test|Benchmark)[A-Z]\\w+").FindAllString(text, -1) {
+			if !strings.Contains(code.String(), "func "+test[1:]+"(") {
 				t.Errorf("%s names %s", name, test)
 			}
 		}
@@ -49,4 +49,9 @@ func TestTheDocsExamplesAreValid(t *testing.T) {
 	}
 	want(t, len(args) > 3, true)
 	pushlab(t, args...).ends(0)
+}
+
+func TestTheExamplesForCIAreThoseThatRun(t *testing.T) {
+	_, example, _ := strings.Cut(project(t, "collector_test.go")["labs/labtest/collector_test.go"], "\nfunc ")
+	wantIn(t, project(t, "ci.md")["docs/ci.md"], "```go\nfunc "+example+"```", "```python\n"+project(t, ".py")["tests/testdata/test_lab.py"]+"```")
 }

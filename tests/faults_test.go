@@ -180,7 +180,7 @@ func TestARebootKeepsWhatADeviceKeeps(t *testing.T) {
 		s.edit(port0, subscription(1, callHome("127.0.0.1", at), syslog))
 		answer(t, l).next("subscription-started")
 		s.establish(syslog)
-		s.ok(setState(stateOf("eth0", tag("speed", "12345"))))
+		s.ok(setState(stateOfEth0(tag("speed", "12345"))))
 		s.ok(editConfig("candidate", port("unconfirmed")))
 		s.ok("<commit><confirmed/><persist>p</persist></commit>")
 		r.fault("lose")

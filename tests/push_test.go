@@ -20,8 +20,8 @@ func periodic(centiseconds string, more ...string) string {
 	return in("yang-push", "periodic", tag("period", centiseconds), strings.Join(more, ""))
 }
 
-func stateOf(name, leaves string) string {
-	return in("interfaces", "interfaces", tag("interface", tag("name", name), leaves))
+func stateOfEth0(leaves string) string {
+	return in("interfaces", "interfaces", tag("interface", tag("name", "eth0"), leaves))
 }
 
 func setState(data string) string {
@@ -29,7 +29,7 @@ func setState(data string) string {
 }
 
 func TestStateIsLoadedSetAndWatchedFromTheCommandLine(t *testing.T) {
-	r := startRouter(t, "--config", file(t, "c.xml", port0), "--operational", file(t, "o.xml", stateOf("eth0", tag("speed", "1000"))))
+	r := startRouter(t, "--config", file(t, "c.xml", port0), "--operational", file(t, "o.xml", stateOfEth0(tag("speed", "1000"))))
 	subscribe := func(flags ...string) *process {
 		return pushlab(t, append([]string{"subscribe", "-d", r.address, "--datastore", "operational", "--xpath", interfacesAt}, flags...)...)
 	}
@@ -41,8 +41,8 @@ func TestStateIsLoadedSetAndWatchedFromTheCommandLine(t *testing.T) {
 	wantIn(t, subscribe("--period", "5ms").ends(2), "10ms")
 
 	s := r.connect()
-	s.refused(setState(stateOf("eth0", tag("oper-status", "sideways"))), "invalid-value")
-	s.ok(setState(stateOf("eth0", `<speed nc:operation="delete"/>`)))
+	s.refused(setState(stateOfEth0(tag("oper-status", "sideways"))), "invalid-value")
+	s.ok(setState(stateOfEth0(`<speed nc:operation="delete"/>`)))
 	wantNotIn(t, s.get(interfacesAt), "<speed")
 	s.edit(`<interfaces nc:operation="delete" xmlns="` + ietf + `interfaces"/>`)
 	s.edit(port0)

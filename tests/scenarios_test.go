@@ -78,14 +78,15 @@ sources:
 	preview := func(seed string) string {
 		return pushlab(t, "scenario", "preview", scenario, "--for", "1h", "--seed", seed, "--format", "xml").ends(0)
 	}
-	want(t, preview("7") == preview("7") && preview("7") != preview("8"), true)
+	seven := preview("7")
+	want(t, seven == preview("7") && seven != preview("8"), true)
 	s := startRouter(t, "--scenario", scenario, "--seed", "7").connect()
 	s.establish(syslog, fromTheStart)
 	for range 20 {
 		age := time.Since(testenv.Must(time.Parse(time.RFC3339, leaf(t, s.next(), "eventTime")))(t))
 		want(t, age.Round(time.Hour), time.Hour)
 	}
-	for line := range strings.Lines(preview("7")) {
+	for line := range strings.Lines(seven) {
 		want(t, leaf(t, s.until("<message>"), "message"), leaf(t, line, "message"))
 	}
 }

@@ -27,10 +27,10 @@ type Follower struct {
 	device Device
 	also   func(dscp.Packet)
 
-	capture *dscp.Capture
-	layout  string // the VRFs and the boot that capture was started for
-	dropped int
-	cases   []*trial
+	capture        *dscp.Capture
+	layout         string // the VRFs and the boot that capture was started for
+	dropped        int
+	cases, current []*trial
 
 	mu      sync.Mutex
 	packets []dscp.Packet
@@ -105,8 +105,18 @@ func (f *Follower) look() error {
 	if err != nil {
 		return err
 	}
+	before := f.current
+	f.current = nil
 	for _, e := range expectationsIn(data) {
-		f.hear(e, packets)
+		f.current = append(f.current, f.hear(e, packets))
+	}
+	// One that has just ended gets its last packets, for as long as they are marked as its own.
+	for _, c := range before {
+		for _, p := range packets {
+			if !slices.Contains(f.current, c) && c.Problem == "" && p.DSCP == *c.DSCP && p.Source.Port() == c.SourcePort {
+				c.judge.Add(p)
+			}
+		}
 	}
 	layout := data.Child("system-state").Child("clock").Child("boot-datetime").Value()
 	for instance := range data.Child("network-instances").All("network-instance") {
@@ -121,7 +131,7 @@ func (f *Follower) look() error {
 	return errors.Join(stopped, err)
 }
 
-func (f *Follower) hear(e dscp.Expectation, packets []dscp.Packet) {
+func (f *Follower) hear(e dscp.Expectation, packets []dscp.Packet) *trial {
 	e.Subscription = f.device.Name() + "/" + e.Subscription
 	key := fmt.Sprint(e.Subscription, e.Receiver, e.Problem == "", e.SourcePort, *e.DSCP, e.Interface, *cmp.Or(e.VRF, new("")))
 	i := slices.IndexFunc(f.cases, func(c *trial) bool { return c.key == key })
@@ -135,4 +145,5 @@ func (f *Follower) hear(e dscp.Expectation, packets []dscp.Packet) {
 	for _, p := range packets {
 		f.cases[i].judge.Add(p)
 	}
+	return f.cases[i]
 }
