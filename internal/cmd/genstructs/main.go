@@ -9,7 +9,10 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
+
+	"github.com/openconfig/goyang/pkg/yang"
 
 	"github.com/pushlab/pushlab/internal/modules"
 )
@@ -35,12 +38,16 @@ func generate(target string) error {
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
 	for _, m := range model.Schema.Modules {
-		if err := os.WriteFile(filepath.Join(dir, m.Name+".yang"), []byte(m.Text), 0o600); err != nil {
+		statements, err := yang.Parse(m.Text, m.Name)
+		if err == nil {
+			err = os.WriteFile(filepath.Join(dir, m.Name+".yang"), appendBare(nil, statements), 0o600)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	args := strings.Fields("tool generator -package_name ietf -generate_fakeroot -generate_simple_unions -generate_getters " +
-		"-ignore_unsupported -include_descriptions=false -output_file - -path")
+		"-ignore_unsupported -output_file - -path")
 	args = append(args, dir)
 	for _, name := range wanted {
 		args = append(args, filepath.Join(dir, name+".yang"))
@@ -57,4 +64,20 @@ func generate(target string) error {
 		return err
 	}
 	return os.WriteFile(target, code, 0o644)
+}
+
+var escaper = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+
+// appendBare leaves the prose out. Left to itself, ygot keeps that of augments.
+func appendBare(b []byte, statements []*yang.Statement) []byte {
+	for _, s := range statements {
+		if slices.Contains([]string{"description", "reference", "contact"}, s.Keyword) {
+			continue
+		}
+		if b = append(b, s.Keyword...); s.HasArgument {
+			b = append(b, ` "`+escaper.Replace(s.Argument)+`"`...)
+		}
+		b = append(appendBare(append(b, " {\n"...), s.SubStatements()), "}\n"...)
+	}
+	return b
 }
