@@ -103,7 +103,7 @@ func TestAutoGivesALiveDevice(t *testing.T) {
 	r := startRouter(t, "--yang", module, "--scenario", "auto")
 	s := r.connect()
 	s.establish(netconfAll, fromTheStart)
-	fan := leaf(t, s.until(tag("near", "ge-0/0/1")), "id")
+	fan := leaf(t, s.until(tag("near", "sim-0/0/1")), "id")
 	wantIn(t, s.get(fmt.Sprintf("/vendor:fans/fan[id='%s']", fan)), "<turns>")
 	s.establish(push("operational"), selecting("/vendor:fans"), onChange(tag("sync-on-start", "false"), `<delta xmlns="urn:pushlab:yang-push">1</delta>`))
 	s.until("/turns</target>")

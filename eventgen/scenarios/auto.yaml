@@ -2,7 +2,7 @@ description: Made-up state and notifications for the modules in --yang.
 
 timeline:
   # Many modules refer to an interface.
-  - link: {name: ge-0/0/1, status: up}
+  - link: {name: sim-0/0/1, status: up}
 
 sources:
   - name: state

@@ -27,7 +27,7 @@ sources:
     start: 1500ms
     every: 5s
     values:
-      port: {choice: [ge-0/0/1, ge-0/0/2, ge-0/0/3]}
+      port: {choice: [sim-0/0/1, sim-0/0/2, sim-0/0/3]}
     steps:
       - link: {name: "${port}", status: down}
       - after: 200ms

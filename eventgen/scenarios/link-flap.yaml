@@ -9,7 +9,7 @@ sources:
         pick: >-
           /ietf-interfaces:interfaces/interface
           [oper-status = 'up' and name != 'eth0' and type != 'iana-if-type:softwareLoopback']/name
-        otherwise: [ge-0/0/1]
+        otherwise: [sim-0/0/1]
     steps:
       - link: {name: "${port}", status: down}
       - after: 200ms

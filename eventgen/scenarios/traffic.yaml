@@ -3,7 +3,7 @@ description: Each simulated interface that is up carries 10 Mbit/s, and a temper
 yang: [ietf-hardware, iana-hardware]
 
 timeline:
-  - link: {name: ge-0/0/1, status: up}
+  - link: {name: sim-0/0/1, status: up}
 
 sources:
   - name: counters
