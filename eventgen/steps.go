@@ -102,7 +102,7 @@ func (s *Scenario) readFault(n yamlfile.Node, names []string) action {
 			err = s.model.Rules.Message(message, nil)
 		}
 		if err == nil {
-			err = fault.Check(s.model.Vocabulary, message.Node)
+			_, err = fault.Read(s.model.Vocabulary, message.Node)
 		}
 		if err != nil {
 			return err

@@ -107,12 +107,6 @@ func Read(vocabulary *schema.Schema, input *tree.Node) (*Fault, error) {
 	return nil, rpcerror.New(rpcerror.InvalidValue, "%s has no reason %s%s", f.Kind, schema.Quote(wanted), spelling.Hint(wanted, names, "reasons"))
 }
 
-// Check says whether Read takes an input.
-func Check(vocabulary *schema.Schema, input *tree.Node) error {
-	_, err := Read(vocabulary, input)
-	return err
-}
-
 // Within reports whether all subscriptions that f names are named by other too.
 func (f *Fault) Within(other *Fault) bool {
 	return other.Subscription == nil || f.Subscription != nil && *f.Subscription == *other.Subscription

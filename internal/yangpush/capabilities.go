@@ -7,16 +7,14 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
-func isCounter(n *schema.Node) bool { return n.Type.IsCounter() }
-
 // periodicOnly reports whether on-change leaves a node out (RFC 8641, 3.10): a
 // counter, a container of counters, or state that changes unannounced.
 func (s *Service) periodicOnly(n *schema.Node) bool {
 	if n.Config {
 		return false
 	}
-	if isCounter(n) || n.Structural() && slices.ContainsFunc(n.Data, isCounter) &&
-		!slices.ContainsFunc(n.Data, func(c *schema.Node) bool { return !isCounter(c) && c.Name != "discontinuity-time" }) {
+	if n.Type.IsCounter() || n.Structural() && slices.ContainsFunc(n.Data, func(c *schema.Node) bool { return c.Type.IsCounter() }) &&
+		!slices.ContainsFunc(n.Data, func(c *schema.Node) bool { return !c.Type.IsCounter() && c.Name != "discontinuity-time" }) {
 		return true
 	}
 	if n.Depth == 1 || n.DataParent.Config {
