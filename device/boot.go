@@ -68,7 +68,7 @@ func (d *boot) assemble(first *tree.Node) (err error) {
 	})
 	d.publisher, err = publisher.New(publisher.Options{
 		Engine: d.model.Engine, Vocabulary: d.model.Vocabulary, ContentID: d.model.Library.ContentID, Streams: d.scenario.Streams(), History: d.scenario.History(),
-		Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: d.faults.Now, Logger: c.Logger,
+		Budget: c.Shared.queues(limits.AllQueuesBytes), State: d.dir, Now: d.faults.Now, Observe: c.observer(), Logger: c.Logger,
 		Limits: publisher.Limits{
 			Subscriptions: limits.Subscriptions, QueueBytes: limits.QueueBytes, ReplayRecords: limits.ReplayRecords,
 			ReplayBytes: limits.ReplayBytes, SuspensionTimeout: limits.SuspensionTimeout, XPath: limits.xpath(),

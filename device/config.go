@@ -50,6 +50,9 @@ type Config struct {
 	Limits Limits
 	// ReadFile reads the files that are named here, but for YANG, State and Journal. It is os.ReadFile if nil.
 	ReadFile func(name string) ([]byte, error)
+	// Observe, if set, is shown each event once, whoever subscribes, and each update and state change that a
+	// receiver is to get. It must return at once, and must not call the device.
+	Observe func(Notification)
 	// Shared lets the devices of a process share what they can.
 	Shared *Shared
 	Logger *slog.Logger

@@ -2,13 +2,11 @@ package interfaces
 
 import (
 	"cmp"
-	"fmt"
-	"hash/crc32"
 	"net"
 	"net/netip"
-	"regexp"
 	"strings"
 
+	"github.com/pushlab/pushlab/internal/linkname"
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/tree"
@@ -61,7 +59,7 @@ func readSetting(entry *tree.Node) (*setting, error) {
 		enabled: entry.TextOr("enabled") != "false", loopback: entry.Get("type").Text() == loopbackType,
 		neighbors: map[netip.Addr]string{}, sysctls: map[sysctl]string{},
 	}
-	s.linux = cmp.Or(entry.Get("linux-name").Text(), linuxName(s.name))
+	s.linux = cmp.Or(entry.Get("linux-name").Text(), linkname.For(s.name))
 	for _, version := range ipVersions {
 		ip := entry.Get(version)
 		if bound := ip.Get("bind-ni-name").Text(); bound != "" && s.vrf != "" && bound != s.vrf {
@@ -108,26 +106,6 @@ func prefixLength(a *tree.Node) int {
 		return ones
 	}
 	return int(a.Get("prefix-length").Uint())
-}
-
-var (
-	linuxNames  = regexp.MustCompile(`^[!-$&-.0-9;-~]{1,15}$`)
-	routerNames = regexp.MustCompile(`^([A-Za-z]{1,2})[A-Za-z-]* ?([0-9][0-9/:.]*)$`)
-)
-
-// linuxName maps an interface's name to one that Linux allows. Names such as
-// GigabitEthernet0/0/0/1 become Gi0-0-0-1, as containerlab has them for IOS XR.
-func linuxName(name string) string {
-	valid := func(s string) bool { return linuxNames.MatchString(s) && s != "." && s != ".." }
-	if valid(name) {
-		return name
-	}
-	if parts := routerNames.FindStringSubmatch(name); parts != nil {
-		if short := parts[1] + strings.NewReplacer("/", "-", ":", "_").Replace(parts[2]); valid(short) {
-			return short
-		}
-	}
-	return fmt.Sprintf("if%08x", crc32.ChecksumIEEE([]byte(name)))
 }
 
 // A staticRoute is a route of ietf-routing's static protocol.

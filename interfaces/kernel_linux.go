@@ -21,7 +21,7 @@ import (
 type kernel struct {
 	Options
 	base     *netns.Namespace
-	claim    net.Listener
+	claim    *netns.Claim
 	state    atomic.Pointer[tree.Node]
 	watchers sync.WaitGroup
 
@@ -68,12 +68,8 @@ func newKernel(opts Options) (_ System, err error) {
 func (k *kernel) open() (err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	// Abstract sockets belong to their network namespace, and go with their process.
-	if k.base.Do(func() error {
-		k.claim, err = net.Listen("unix", "@pushlab-kernel")
+	if k.claim, err = k.base.Claim(k.Namespaces); err != nil {
 		return err
-	}) != nil {
-		return errors.New("another device with --kernel owns this network namespace")
 	}
 	// A namespace that was handed in goes with the process, and so may its VRFs.
 	if k.vrfs, err = vrf.Open(k.base, k.Backend, k.Namespace == "", k.Logger); err != nil {
@@ -260,6 +256,9 @@ func (k *kernel) Namespaces() map[string]string {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	paths := map[string]string{}
+	if k.closed || k.vrfs == nil {
+		return paths
+	}
 	for _, in := range k.vrfs.All() {
 		if in.Name == "" || in.Namespace != k.base {
 			paths[in.Name] = in.Namespace.Path()
@@ -283,9 +282,7 @@ func (k *kernel) Close() (err error) {
 	}
 	k.mu.Unlock()
 	k.watchers.Wait()
-	if k.claim != nil {
-		err = errors.Join(err, k.claim.Close())
-	}
+	err = errors.Join(err, k.claim.Close())
 	k.base.Close()
 	if err != nil {
 		return fmt.Errorf("putting the network back: %w", err)

@@ -6,48 +6,84 @@
 package labs
 
 import (
+	"cmp"
 	"embed"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
-	"strings"
-
-	"github.com/spf13/pflag"
+	"regexp"
 
 	"github.com/pushlab/pushlab/device"
-	"github.com/pushlab/pushlab/internal/deviceflags"
+	"github.com/pushlab/pushlab/internal/spelling"
 	"github.com/pushlab/pushlab/topologies"
 )
 
 //go:embed library
 var library embed.FS
 
+// Library returns the shipped labs, each in a folder of its name.
+func Library() fs.FS {
+	sub, _ := fs.Sub(library, "library") // the name is valid
+	return sub
+}
+
 // A Plan is a topology with the files beside it.
 type Plan struct {
 	*topologies.Topology
+	// Source is what Load takes to read it again, from any working directory.
+	Source string
 	// Adjust, if set, may change each device's configuration before it starts.
-	Adjust func(*device.Config)
+	Adjust func(*topologies.Node, *device.Config)
 
-	read func(relative string) ([]byte, error)
-	dir  string // empty for a shipped lab
+	dir     string
+	shipped bool
 }
 
-// Load reads a containerlab file, or a shipped lab by its name.
+var topologyName = regexp.MustCompile(`\.clab\.(ya?ml|gotmpl)$`)
+
+// Load reads a containerlab file, the only one in a folder, or a shipped lab by its name. "" is the working directory.
 func Load(name string) (*Plan, error) {
-	p, file := &Plan{dir: filepath.Dir(name)}, filepath.Base(name)
-	p.read = func(relative string) ([]byte, error) { return os.ReadFile(p.onHost(relative)) }
-	if _, err := fs.Stat(library, path.Join("library", name, name+".clab.yml")); err == nil {
-		p.dir, file = "", name+".clab.yml"
-		p.read = func(relative string) ([]byte, error) { return library.ReadFile(path.Join("library", name, relative)) }
+	name = cmp.Or(name, ".")
+	info, missing := os.Stat(name)
+	var found []string
+	entries, _ := os.ReadDir(name) // a file has none
+	for _, entry := range entries {
+		if topologyName.MatchString(entry.Name()) {
+			found = append(found, filepath.Join(name, entry.Name()))
+		}
 	}
-	data, err := p.read(file)
-	if err == nil {
-		p.Topology, err = topologies.Parse(filepath.Join(p.dir, file), data)
+	shipped, _ := fs.Glob(Library(), "*") // the pattern is good
+	_, unshipped := fs.Stat(Library(), name+"/"+name+".clab.yml")
+	switch {
+	case len(found) == 1:
+		name = found[0]
+	case len(found) > 1:
+		return nil, fmt.Errorf("name one of the topologies %s", spelling.Listing(found))
+	case unshipped == nil:
+		dir, _ := fs.Sub(Library(), name) // it was just found
+		t, err := topologies.Read(dir, name+".clab.yml")
+		return &Plan{Topology: t, Source: name, dir: name, shipped: true}, err
+	case missing != nil && filepath.Ext(name) == "":
+		return nil, fmt.Errorf("there is no file or shipped lab %q%s", name, spelling.Hint(name, shipped, "shipped labs"))
+	case missing == nil && info.IsDir():
+		return nil, fmt.Errorf("the folder %s has no *.clab.yml; name a topology, or a shipped lab (%s)", name, spelling.Listing(shipped))
 	}
-	return p, err
+	source, err := filepath.Abs(name)
+	if err != nil {
+		return nil, err
+	}
+	t, err := topologies.Read(os.DirFS(filepath.Dir(name)), name)
+	return &Plan{Topology: t, Source: source, dir: filepath.Dir(name)}, err
+}
+
+// ReadFile reads a file by its path from the topology's folder.
+func (p *Plan) ReadFile(name string) ([]byte, error) {
+	if p.shipped {
+		return fs.ReadFile(Library(), path.Join(p.dir, name))
+	}
+	return os.ReadFile(p.onHost(name))
 }
 
 func (p *Plan) onHost(relative string) string {
@@ -62,9 +98,10 @@ func (p *Plan) Check() error {
 	shared := new(device.Shared)
 	for i := range p.Nodes {
 		n := &p.Nodes[i]
-		c, isDevice, err := p.deviceConfig(n)
-		if c.Shared = shared; err == nil && isDevice {
-			err = device.Check(c)
+		c, err := p.DeviceConfig(n)
+		if err == nil && c != nil {
+			c.Shared = shared
+			err = device.Check(*c)
 		}
 		if err != nil {
 			return p.blame(n, err)
@@ -75,47 +112,4 @@ func (p *Plan) Check() error {
 
 func (p *Plan) blame(n *topologies.Node, err error) error {
 	return fmt.Errorf("%s:%d: node %s: %w", p.File, n.Line, n.Name, err)
-}
-
-// Role returns the command that a node with pushlab's image runs, such as "device" or "receive", or else "host".
-func Role(n *topologies.Node) string {
-	if image, _, _ := strings.Cut(path.Base(n.Image), ":"); image != "pushlab" || len(n.Command) == 0 {
-		return "host"
-	}
-	return n.Command[0]
-}
-
-// deviceConfig reads the command of a node that has pushlab's image.
-func (p *Plan) deviceConfig(n *topologies.Node) (c device.Config, isDevice bool, err error) {
-	if Role(n) != "device" {
-		return c, false, nil
-	}
-	c = device.Config{Name: n.Name, Listen: ":830", Kernel: true}
-	flags := pflag.NewFlagSet("device", pflag.ContinueOnError)
-	flags.SetOutput(io.Discard)
-	deviceflags.Add(flags, &c)
-	if err := flags.Parse(n.Command[1:]); err != nil {
-		return c, true, &device.InputError{Err: err}
-	}
-	c.ReadFile = func(inside string) ([]byte, error) {
-		relative, bound := n.Resolve(inside)
-		if !bound {
-			return nil, fmt.Errorf("%s is in none of the node's binds: %w", inside, fs.ErrNotExist)
-		}
-		return p.read(relative)
-	}
-	// These are opened by path. What no bind shows would be inside the container, and so is not kept.
-	for i, source := range c.YANG {
-		if relative, bound := n.Resolve(source); bound {
-			c.YANG[i] = p.onHost(relative)
-		}
-	}
-	for _, written := range []*string{&c.State, &c.Journal} {
-		if relative, bound := n.Resolve(*written); *written != "" && bound && p.dir != "" {
-			*written = p.onHost(relative)
-		} else {
-			*written = ""
-		}
-	}
-	return c, true, nil
 }

@@ -1,16 +1,16 @@
-// Package topologies reads containerlab files. It has no side effects.
+// Package topologies reads and generates containerlab files. It has no side effects.
 package topologies
 
 import (
 	"fmt"
+	"io/fs"
+	"net"
 	"net/netip"
 	"path"
-	"slices"
+	"path/filepath"
 	"strings"
+	"unicode"
 
-	"github.com/google/shlex"
-
-	"github.com/pushlab/pushlab/internal/spelling"
 	"github.com/pushlab/pushlab/internal/yamlfile"
 )
 
@@ -18,41 +18,60 @@ import (
 type Topology struct {
 	// File is what errors call it.
 	File, Name string
-	// Management is the subnet that each node's eth0 is on.
-	Management netip.Prefix
+	// Management holds the lab's own addresses on the network of each node's eth0: an IPv4 one, and perhaps an IPv6 one.
+	Management []netip.Prefix
 	Nodes      []Node
 	Links      []Link
+	// Warnings say what the file asks for that a lab of namespaces does not apply.
+	Warnings []string
 }
+
+// A Role is what a node becomes in a lab of namespaces.
+type Role string
+
+// The roles.
+const (
+	Device  Role = "device"   // pushlab's image with the command device
+	StandIn Role = "stand-in" // a device in place of a vendor's router
+	Client  Role = "client"   // pushlab's image with a command such as receive
+	Host    Role = "host"     // an empty namespace
+	Bridge  Role = "bridge"
+)
 
 // A Node has what it inherits from its group, its kind and the defaults filled in.
 type Node struct {
 	Name, Kind, Image string
-	Command           []string
-	Binds             []Bind
-	// Address is its management address.
-	Address netip.Addr
-	Line    int
+	Role              Role
+	// Command holds the arguments of pushlab, for a Device or a Client.
+	Command []string
+	Binds   []Bind
+	// Addresses are those on the management network, IPv4 first. A node that is not on it has none.
+	Addresses []netip.Prefix
+	// Aliases are further names that resolve to it.
+	Aliases []string
+	// Within names the node whose network namespace it shares, if any.
+	Within string
+	// Ports maps its TCP ports to the host's.
+	Ports map[uint16]uint16
+	Line  int
+}
+
+// Address returns the node's IPv4 address on the management network, or the zero address.
+func (n *Node) Address() netip.Addr {
+	if len(n.Addresses) == 0 {
+		return netip.Addr{}
+	}
+	return n.Addresses[0].Addr()
 }
 
 // A Bind shows a path beside the topology file at another path in a node.
-type Bind struct{ Source, Target string }
-
-// A Link joins two interfaces.
-type Link struct {
-	Ends [2]End
-	MTU  int // 0: the kernel's default
+type Bind struct {
+	Source, Target string
+	ReadOnly       bool
 }
 
-// An End is one side of a link.
-type End struct {
-	Node, Interface string
-	Addresses       []netip.Prefix
-}
-
-func (e End) String() string { return e.Node + ":" + e.Interface }
-
-// Resolve returns the path, relative to the topology file, that a path in the node shows.
-func (n *Node) Resolve(inside string) (string, bool) {
+// Resolve returns the part of a bind that shows at a path in the node.
+func (n *Node) Resolve(inside string) (Bind, bool) {
 	inside = path.Join("/", inside)
 	best := Bind{}
 	for _, b := range n.Binds {
@@ -60,136 +79,83 @@ func (n *Node) Resolve(inside string) (string, bool) {
 			best = b
 		}
 	}
-	return path.Join(best.Source, inside[len(best.Target):]), best.Target != ""
+	return Bind{path.Join(best.Source, inside[len(best.Target):]), inside, best.ReadOnly}, best.Target != ""
 }
 
-// Parse reads a topology. Its errors give file, line and cause.
-func Parse(name string, data []byte) (*Topology, error) {
-	file, err := yamlfile.Parse(name, data)
+// A Link joins two interfaces.
+type Link struct {
+	Ends [2]End
+	MTU  int
+}
+
+// An End is one side of a link. One with no Node leads nowhere, or to the management network.
+type End struct {
+	// Interface is as the file has it, and LinuxName is what the kernel calls it.
+	Node, Interface, LinuxName string
+	Addresses                  []netip.Prefix
+	MAC                        net.HardwareAddr
+	Management                 bool
+}
+
+func (e End) String() string { return e.Node + ":" + e.Interface }
+
+// Node returns the node with a name, or nil.
+func (t *Topology) Node(name string) *Node {
+	for i := range t.Nodes {
+		if t.Nodes[i].Name == name {
+			return &t.Nodes[i]
+		}
+	}
+	return nil
+}
+
+// A reader makes a Topology of a file.
+type reader struct {
+	*Topology
+	root, section yamlfile.Node
+	nodes         map[string]*Node
+	used          map[[2]string]string // by namespace and Linux name
+	remarks       []*remark
+}
+
+// Read reads the topology file at a path, which lies in dir. It may be a template, and may use
+// environment variables. Errors give file, line and cause.
+func Read(dir fs.FS, path string) (*Topology, error) {
+	text, rendered, err := render(dir, path)
 	if err != nil {
 		return nil, err
 	}
-	root := file.Root
-	t := &Topology{File: name, Name: root.Get("name").Text(), Management: netip.MustParsePrefix("198.18.0.0/16")}
-	t.Management = yamlfile.As(root.Get("mgmt").Get("ipv4-subnet"), t.Management, "a subnet such as 198.18.0.0/24", netip.ParsePrefix).Masked()
-	if t.Name == "" {
-		root.Fail("the lab needs a name")
+	name := path
+	if rendered {
+		name += " (as rendered)"
 	}
-	section := root.Get("topology").Only("defaults", "kinds", "groups", "nodes", "links")
-	for nodeName, n := range section.Get("nodes").Pairs() {
-		t.Nodes = append(t.Nodes, readNode(nodeName, n, section))
+	file, err := yamlfile.Parse(name, text)
+	if err != nil {
+		return nil, err
 	}
-	if t.Nodes == nil {
-		section.Fail("the lab has no nodes under topology")
+	r := &reader{Topology: &Topology{File: name}, root: file.Root, nodes: map[string]*Node{}, used: map[[2]string]string{}}
+	r.Name = withGit(r.root.Get("name").Text(), filepath.Dir(path))
+	if !isName(r.Name) {
+		r.root.Get("name").Fail("the lab needs a name, with no space or slash in it")
 	}
-	t.assignAddresses(section.Get("nodes"))
-	used := map[string]bool{}
-	for _, n := range section.Get("links").List() {
-		t.Links = append(t.Links, t.readLink(n, used))
+	r.section = r.root.Get("topology").Only("defaults", "kinds", "groups", "nodes", "links")
+	r.readNodes()
+	r.assignAddresses()
+	for _, n := range r.section.Get("links").List() {
+		r.readLink(n)
 	}
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
-	return t, nil
+	for _, remark := range r.remarks {
+		r.Warnings = append(r.Warnings, fmt.Sprintf("%s:%s", name, remark))
+	}
+	return r.Topology, nil
 }
 
-func readNode(name string, own, section yamlfile.Node) Node {
-	// Most specific first.
-	layers := []yamlfile.Node{own, section.Get("defaults")}
-	setting := func(key string) yamlfile.Node {
-		for _, layer := range layers {
-			if v := layer.Get(key); v.Present() {
-				return v
-			}
-		}
-		return own.Get(key)
-	}
-	layers = slices.Insert(layers, 1, section.Get("groups").Get(setting("group").Text()))
-	layers = slices.Insert(layers, 2, section.Get("kinds").Get(setting("kind").Text()))
-	n := Node{Name: name, Kind: setting("kind").Text(), Image: setting("image").Text(), Line: own.Line()}
-	n.Command = yamlfile.As(setting("cmd"), nil, "a command with matching quotes", shlex.Split)
-	n.Address = yamlfile.As(own.Get("mgmt-ipv4"), netip.Addr{}, "an IPv4 address", netip.ParseAddr)
-	for _, layer := range layers {
-		for _, item := range layer.Get("binds").List() {
-			if parts := strings.Split(item.Text(), ":"); len(parts) < 2 {
-				item.Fail("the bind %q is not SOURCE:TARGET", item.Text())
-			} else {
-				n.Binds = append(n.Binds, Bind{parts[0], path.Join("/", parts[1])})
-			}
-		}
-	}
-	return n
-}
-
-// firstHost leaves the low addresses of the management subnet to the lab itself.
-const firstHost = 11
-
-func (t *Topology) assignAddresses(nodes yamlfile.Node) {
-	taken := map[netip.Addr]string{t.Management.Addr().Next(): "the lab itself"}
-	for _, n := range t.Nodes {
-		switch {
-		case !n.Address.IsValid():
-		case !t.Management.Contains(n.Address):
-			nodes.Get(n.Name).Get("mgmt-ipv4").Fail("%s is not in the management subnet %s; set mgmt: ipv4-subnet:", n.Address, t.Management)
-		case taken[n.Address] != "":
-			nodes.Get(n.Name).Get("mgmt-ipv4").Fail("%s is the address of %s already", n.Address, taken[n.Address])
-		}
-		taken[n.Address] = n.Name
-	}
-	next := t.Management.Addr()
-	for range firstHost {
-		next = next.Next()
-	}
-	for i := range t.Nodes {
-		for taken[next] != "" {
-			next = next.Next()
-		}
-		if n := &t.Nodes[i]; !n.Address.IsValid() {
-			if n.Address, taken[next] = next, n.Name; !t.Management.Contains(next.Next()) {
-				nodes.Get(n.Name).Fail("the management subnet %s has no address left for %s", t.Management, n.Name)
-			}
-		}
-	}
-}
-
-func (t *Topology) readLink(n yamlfile.Node, used map[string]bool) Link {
-	link := Link{MTU: n.Get("mtu").Count(0)}
-	ends := n.Get("endpoints").Texts()
-	if len(ends) != 2 {
-		n.Fail(`a link needs two endpoints, such as ["r1:eth1", "r2:eth1"]`)
-		return link
-	}
-	for i, text := range ends {
-		end := &link.Ends[i]
-		end.Node, end.Interface, _ = strings.Cut(text, ":")
-		if problem := t.checkEnd(*end, used); problem != "" {
-			n.Fail("link %s <-> %s: %s", ends[0], ends[1], problem)
-		}
-		used[text] = true
-		for _, family := range []string{"ipv4", "ipv6"} {
-			if given := n.Get(family).List(); i < len(given) && given[i].Text() != "" {
-				end.Addresses = append(end.Addresses, yamlfile.As(given[i], netip.Prefix{}, "an address such as 192.0.2.1/24", netip.ParsePrefix))
-			}
-		}
-	}
-	return link
-}
-
-func (t *Topology) checkEnd(end End, used map[string]bool) string {
-	if !slices.ContainsFunc(t.Nodes, func(n Node) bool { return n.Name == end.Node }) {
-		var names []string
-		for _, n := range t.Nodes {
-			names = append(names, n.Name)
-		}
-		return fmt.Sprintf("no node %q (nodes: %s)", end.Node, spelling.Listing(names))
-	}
-	switch {
-	case used[end.String()]:
-		return end.String() + " is on another link already"
-	case end.Interface == "":
-		return "an endpoint is NODE:INTERFACE"
-	case end.Interface == "eth0":
-		return "eth0 is the management interface"
-	}
-	return ""
+// isName reports whether a name is fit for a file, a hosts file and an endpoint.
+func isName(name string) bool {
+	return strings.Trim(name, ".") != "" && !strings.ContainsFunc(name, func(r rune) bool {
+		return !unicode.IsPrint(r) || strings.ContainsRune(` /\:#`, r)
+	})
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -15,7 +16,9 @@ import (
 	"github.com/pushlab/pushlab/device"
 	"github.com/pushlab/pushlab/internal/deviceflags"
 	"github.com/pushlab/pushlab/internal/doctor"
+	"github.com/pushlab/pushlab/internal/grade"
 	"github.com/pushlab/pushlab/internal/modules"
+	"github.com/pushlab/pushlab/internal/printable"
 	"github.com/pushlab/pushlab/internal/yamlfile"
 	"github.com/pushlab/pushlab/labs"
 )
@@ -58,23 +61,38 @@ func checkFile(path string, config device.Config) error {
 	if err != nil {
 		return err
 	}
-	if extension := strings.ToLower(filepath.Ext(path)); extension != ".yml" && extension != ".yaml" {
+	if extension := strings.ToLower(filepath.Ext(path)); extension == ".gotmpl" || strings.Contains(filepath.Base(path), ".clab.") {
+		return checkTopology(path)
+	} else if extension != ".yml" && extension != ".yaml" {
 		config.ConfigFiles = []string{path}
 		return device.Check(config)
 	}
-	file, err := yamlfile.Parse(path, data)
-	if err != nil {
+	switch file, err := yamlfile.Parse(path, data); {
+	case err != nil && bytes.Contains(data, []byte("{{")) || err == nil && file.Root.Get("topology").Present():
+		return checkTopology(path)
+	case err != nil:
+		return err
+	case file.Root.Get("tasks").Present():
+		_, err = grade.Parse(path, data)
 		return err
 	}
-	if !file.Root.Get("topology").Present() && !strings.Contains(filepath.Base(path), ".clab.") {
-		config.Scenario = path
-		return device.Check(config)
-	}
+	config.Scenario = path
+	return device.Check(config)
+}
+
+func checkTopology(path string) error {
 	plan, err := labs.Load(path)
 	if err != nil {
 		return err
 	}
+	warn(plan)
 	return plan.Check()
+}
+
+func warn(plan *labs.Plan) {
+	for _, warning := range plan.Warnings {
+		fmt.Fprintln(os.Stderr, "warning:", printable.Lines(warning))
+	}
 }
 
 func doctorCommand() *cobra.Command {

@@ -17,6 +17,7 @@ import (
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
+	"github.com/pushlab/pushlab/internal/container"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/receiver"
 	"github.com/pushlab/pushlab/netconf"
@@ -81,7 +82,6 @@ type clientFlags struct {
 }
 
 const (
-	defaultAddress = "127.0.0.1:8300"
 	netconfPort    = "830"
 	connectTimeout = 30 * time.Second
 )
@@ -90,7 +90,7 @@ func addClient(c *cobra.Command) *clientFlags {
 	f := &clientFlags{dial: func(ctx context.Context, address string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "tcp", address)
 	}}
-	c.Flags().StringVarP(&f.address, "device", "d", defaultAddress, "the device, as `HOST[:PORT]`; a HOST alone means port "+netconfPort)
+	c.Flags().StringVarP(&f.address, "device", "d", container.Device(), "the device: a node of a lab that is up, or `HOST[:PORT]`; a HOST alone means port "+netconfPort)
 	f.loginFlags = addLogin(c)
 	return f
 }
@@ -101,7 +101,10 @@ func (f *clientFlags) session(ctx context.Context, use func(*netconf.Client) err
 	if err != nil {
 		return err
 	}
-	address := f.address
+	address, err := labAddress(f.address)
+	if err != nil {
+		return err
+	}
 	if _, err := strconv.ParseUint(address, 10, 16); err == nil {
 		address = "127.0.0.1:" + address
 	} else if _, _, err := net.SplitHostPort(address); err != nil {

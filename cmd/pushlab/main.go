@@ -67,11 +67,11 @@ func run() int {
 	}
 	root.PersistentFlags().BoolVar(&verbose, "verbose", false, "log more")
 	cobra.EnableCommandSorting = false
-	root.AddCommand(demoCommand(), deviceCommand(), runCommand(), execCommand(), subscribeCommand(), receiveCommand(), rpcCommand(),
-		emitCommand(), setCommand(), faultCommand(), scenarioCommand(), verifyCommand(), checkCommand(), doctorCommand(), versionCommand())
-	for _, c := range root.Commands() {
-		c.Flags().SortFlags = false
-	}
+	addGroup(root, "Labs:", append([]*cobra.Command{demoCommand()}, labCommands()...)...)
+	addGroup(root, "Making labs:", labsCommand(), initCommand(), generateCommand(), imageCommand(), checkCommand(), scenarioCommand())
+	addGroup(root, "Devices and their clients:", deviceCommand(), subscribeCommand(), receiveCommand(), getCommand(), editCommand(), rpcCommand(),
+		emitCommand(), setCommand(), faultCommand(), verifyCommand(), healthCommand())
+	root.AddCommand(doctorCommand(), versionCommand())
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return good
@@ -88,6 +88,14 @@ func run() int {
 		fmt.Fprintln(os.Stderr, "pushlab:", printable.Lines(err.Error()))
 	}
 	return status
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, c := range commands {
+		c.GroupID, c.Flags().SortFlags = title, false
+	}
+	root.AddCommand(commands...)
 }
 
 func versionCommand() *cobra.Command {

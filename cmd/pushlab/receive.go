@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pushlab/pushlab/dscp"
+	"github.com/pushlab/pushlab/internal/container"
 	"github.com/pushlab/pushlab/internal/receiver"
 	"github.com/pushlab/pushlab/netconf"
 )
@@ -22,7 +23,7 @@ func receiveCommand() *cobra.Command {
 			"port of the same number. With a pcap or pcapng file, print the UDP-Notif messages in that instead.\n" +
 			"Gaps, reordering and a summary for each UDP-Notif publisher go to standard error.",
 	}
-	address := c.Flags().String("listen", "127.0.0.1:4334", "`ADDR` to listen on")
+	address := c.Flags().String("listen", container.Choose(":4334", "127.0.0.1:4334"), "`ADDR` to listen on")
 	printing, flags := addPrinting(c, "text", "json", "xml"), addLogin(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
 		login, err := flags.login()
@@ -52,6 +53,9 @@ func collectFile(path string, collector *receiver.Collector) error {
 }
 
 func listen(ctx context.Context, address string, login netconf.Login, printer *receiver.Printer, collector *receiver.Collector) error {
+	if err := container.AwaitLinks(ctx); err != nil {
+		return err
+	}
 	var config net.ListenConfig
 	calls, err := config.Listen(ctx, "tcp", address)
 	if err != nil {
@@ -60,6 +64,9 @@ func listen(ctx context.Context, address string, login netconf.Login, printer *r
 	datagrams, err := config.ListenPacket(ctx, "udp", calls.Addr().String())
 	if err != nil {
 		return errors.Join(err, calls.Close())
+	}
+	if err := container.Ready(""); err != nil {
+		return errors.Join(err, calls.Close(), datagrams.Close())
 	}
 	fmt.Fprintf(os.Stderr, "waiting for calls and for UDP-Notif on %s\n", calls.Addr())
 	ctx, stop := context.WithCancel(ctx)

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/modules"
 	"github.com/pushlab/pushlab/internal/printable"
+	"github.com/pushlab/pushlab/internal/receiver"
 	"github.com/pushlab/pushlab/internal/request"
 	"github.com/pushlab/pushlab/internal/xmldom"
 	"github.com/pushlab/pushlab/netconf"
@@ -119,6 +121,18 @@ func setCommand() *cobra.Command {
 		Use: "set FILE|XML|JSON|-", Short: "Change a device's operational state", Args: cobra.ExactArgs(1),
 		Example: `  pushlab set '{"ietf-interfaces:interfaces": {"interface": [{"name": "eth1", "oper-status": "down"}]}}'`,
 	}
+	return sendsData(c, request.SetState)
+}
+
+func editCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use: "edit FILE|XML|JSON|-", Short: "Merge configuration into a device's running datastore", Args: cobra.ExactArgs(1),
+		Example: `  pushlab edit '{"ietf-system:system": {"location": "rack 4"}}'`,
+	}
+	return sendsData(c, request.Edit)
+}
+
+func sendsData(c *cobra.Command, operation func([]*xmldom.Element) string) *cobra.Command {
 	yang := c.Flags().StringArray("yang", nil, "the modules of data in JSON: a `DIR|FILE|MODULE`; repeatable")
 	client := addClient(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
@@ -126,7 +140,36 @@ func setCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return client.call(c.Context(), request.SetState(data))
+		return client.call(c.Context(), operation(data))
+	}
+	return c
+}
+
+func getCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use: "get [XPATH]", Short: "Print a device's state or configuration", Args: cobra.MaximumNArgs(1),
+		Example: "  pushlab get /subscriptions\n  pushlab get --datastore running --format xml",
+	}
+	store := addChoice(c, "datastore", "the datastore to read", "operational", "running", "candidate", "startup", "intended")
+	format := addChoice(c, "format", "the data, as", "json", "xml")
+	yang := c.Flags().StringArray("yang", nil, "modules that say how XML becomes JSON: a `DIR|FILE|MODULE`; repeatable")
+	client := addClient(c)
+	c.RunE = func(c *cobra.Command, args []string) error {
+		model, err := modules.Load(modules.Request{YANG: *yang})
+		if err != nil {
+			return bad(err)
+		}
+		return client.session(c.Context(), func(session *netconf.Client) error {
+			reply, err := session.Call(c.Context(), request.Get(store.value, strings.Join(args, "")))
+			if err != nil {
+				return err
+			}
+			text, err := receiver.Data(reply, receiver.Format(format.value), model.Schema)
+			if err == nil {
+				_, err = fmt.Print(printable.Lines(string(text)))
+			}
+			return err
+		})
 	}
 	return c
 }

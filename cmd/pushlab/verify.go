@@ -17,8 +17,8 @@ import (
 
 const verifyHelp = `Judge how notifications leave: their DSCP, interface, VRF and source address.
 
-With no file, run it where the device runs. It asks the device for its subscriptions,
-and captures on all its interfaces in all VRFs.
+With no file, run it where the device runs, or name a lab's node with --device.
+It asks the device for its subscriptions, and captures on all its interfaces in all VRFs.
 
 With a pcap or pcapng file, say what to expect, once for each receiver. These keys pick
 its packets: to=ADDR[:PORT], port=N, protocol=tcp|udp|udp-notif. These are judged:
@@ -50,6 +50,11 @@ func verifyCommand() *cobra.Command {
 				return bad(err)
 			}
 			f.expectations = append(f.expectations, e)
+		}
+		if len(args) == 0 && f.namespace == "" {
+			if elsewhere, err := f.inNode(); elsewhere || err != nil {
+				return err
+			}
 		}
 		judge := f.live
 		if len(args) > 0 {

@@ -99,7 +99,7 @@ func (d *demo) start(ctx context.Context) error {
 	}
 	d.subscribed = time.Now()
 	d.tasks.Go(func() {
-		if err := errors.Join(receiver.Follow(ctx, client, d.lab.Node("r1").Address.String(), d.printer), client.Close()); ctx.Err() == nil {
+		if err := errors.Join(receiver.Follow(ctx, client, d.lab.Node("r1").Address().String(), d.printer), client.Close()); ctx.Err() == nil {
 			d.logger.Warn("the dynamic subscription ended", "error", err)
 		}
 	})
@@ -116,7 +116,7 @@ func (d *demo) start(ctx context.Context) error {
 }
 
 func (d *demo) connect(ctx context.Context, router string) (*netconf.Client, error) {
-	conn, err := d.lab.Node("collector").Dial(ctx, netip.AddrPortFrom(d.lab.Node(router).Address, 830))
+	conn, err := d.lab.Node("collector").Dial(ctx, netip.AddrPortFrom(d.lab.Node(router).Address(), 830))
 	if err != nil {
 		return nil, err
 	}

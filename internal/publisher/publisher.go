@@ -51,8 +51,11 @@ type Options struct {
 	Budget *Budget
 	State  *statedir.Dir
 	// Now gives eventTime. Intervals run on the monotonic clock, whatever it says.
-	Now    func() time.Time
-	Logger *slog.Logger
+	Now func() time.Time
+	// Observe, if set, is shown each event once, with the subscription 0, and each update and state change
+	// that is queued. It is called under the lock.
+	Observe func(Message)
+	Logger  *slog.Logger
 }
 
 // A Publisher holds the streams and subscriptions of one device.

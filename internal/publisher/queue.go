@@ -57,6 +57,9 @@ func (q *queue) account(bytes int) {
 }
 
 func (q *queue) push(m Message) {
+	if observe := q.link.p.opts.Observe; observe != nil && m.kind != eventRecord {
+		observe(m)
+	}
 	q.messages.push(m)
 	q.account(m.event.size(m.Encoding))
 	q.link.wake(q)

@@ -161,6 +161,9 @@ func (o Outlet) unlock() {
 
 func (o Outlet) publish(e *Event) {
 	rec := o.p.newRecord(e)
+	if observe := o.p.opts.Observe; observe != nil {
+		observe(Message{record: rec})
+	}
 	for _, s := range o.streams {
 		s.log.append(rec)
 		for _, r := range s.receivers {

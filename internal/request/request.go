@@ -94,8 +94,7 @@ func (s Subscription) Establish() string {
 
 func (s Subscription) addTrigger(terms element) {
 	centiseconds := func(d time.Duration) string { return strconv.FormatInt(d.Milliseconds()/10, 10) }
-	datastore := terms.add("datastore")
-	datastore.Text, datastore.Scope = "ds:"+s.Datastore, &xmldom.Scope{Prefix: "ds", URI: "urn:ietf:params:xml:ns:yang:ietf-datastores"}
+	terms.datastore(s.Datastore)
 	if s.Period > 0 {
 		terms.add("periodic").leaf("period", centiseconds(s.Period))
 		return
@@ -113,6 +112,27 @@ func SetState(data []*xmldom.Element) string {
 	e := newElement(control, "set-state")
 	e.add("data", data...)
 	return e.String()
+}
+
+// Edit returns an edit-config that merges data into running.
+func Edit(data []*xmldom.Element) string {
+	e := newElement(rpcerror.BaseNamespace, "edit-config")
+	e.add("target").add("running")
+	e.add("config", data...)
+	return e.String()
+}
+
+// Get returns a get-data on a datastore. The XPath expression may be "".
+func Get(datastore, xpath string) string {
+	e := newElement("urn:ietf:params:xml:ns:yang:ietf-netconf-nmda", "get-data")
+	e.datastore(datastore)
+	e.leaf("xpath-filter", xpath)
+	return e.String()
+}
+
+func (e element) datastore(name string) {
+	leaf := e.add("datastore")
+	leaf.Text, leaf.Scope = "ds:"+name, &xmldom.Scope{Prefix: "ds", URI: "urn:ietf:params:xml:ns:yang:ietf-datastores"}
 }
 
 // Emit holds the input of pushlab-control's emit.

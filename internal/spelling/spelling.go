@@ -20,6 +20,14 @@ func Listing(names []string) string {
 // Hint returns what to add to a message: the nearest valid name if one is
 // near, and else all of them, which are called plural.
 func Hint(wrong string, valid []string, plural string) string {
+	if nearest := Nearest(wrong, valid); nearest != "" || len(valid) == 0 {
+		return nearest
+	}
+	return fmt.Sprintf(" (%s: %s)", plural, Listing(valid))
+}
+
+// Nearest is Hint, but gives "" if no name is near.
+func Nearest(wrong string, valid []string) string {
 	const longest = 100
 	nearest, least := "", 2+len(wrong)/5
 	for _, name := range valid {
@@ -33,11 +41,8 @@ func Hint(wrong string, valid []string, plural string) string {
 			}
 		}
 	}
-	switch {
-	case nearest != "":
-		return fmt.Sprintf("; did you mean %q?", nearest)
-	case len(valid) == 0:
+	if nearest == "" {
 		return ""
 	}
-	return fmt.Sprintf(" (%s: %s)", plural, Listing(valid))
+	return fmt.Sprintf("; did you mean %q?", nearest)
 }

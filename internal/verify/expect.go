@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"net"
 	"net/netip"
@@ -41,15 +42,19 @@ func expectationsIn(data *xmldom.Element) (all []dscp.Expectation) {
 		if s.Child("configured-subscription-state").Value() == "concluded" || strings.HasSuffix(s.Child("subscription-status").Value(), ":inactive") {
 			continue
 		}
-		receivers := s.Child("receivers").All("receiver")
-		if s.Child("subscription-id") != nil { // the profile draft-2016
-			receivers = s.All("delivery")
-		}
-		for r := range receivers {
+		for r := range Receivers(s) {
 			all = append(all, expectation(data, s, r))
 		}
 	}
 	return all
+}
+
+// Receivers yields the state of a subscription's receivers, in either profile.
+func Receivers(s *xmldom.Element) iter.Seq[*xmldom.Element] {
+	if s.Child("subscription-id") != nil { // the profile draft-2016
+		return s.All("delivery")
+	}
+	return s.Child("receivers").All("receiver")
 }
 
 func named(parent *xmldom.Element, list, name string) *xmldom.Element {

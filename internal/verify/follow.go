@@ -34,7 +34,12 @@ type Follower struct {
 
 	mu      sync.Mutex
 	packets []dscp.Packet
+	held    int // bytes of packets
+	missed  int // packets that came when held was at its limit
 }
+
+// maxHeld bounds the packets between two looks.
+const maxHeld = 64 << 20
 
 // A trial is one receiver under one set of terms, on one connection.
 type trial struct {
@@ -49,7 +54,8 @@ const glance = 50 * time.Millisecond
 // Follow starts to capture. It shows every packet to also.
 func Follow(d Device, also func(dscp.Packet)) (*Follower, error) {
 	f := &Follower{device: d, also: also}
-	return f, f.look()
+	_, err := f.look()
+	return f, err
 }
 
 // Run judges until ctx is done.
@@ -59,10 +65,10 @@ func (f *Follower) Run(ctx context.Context) (Report, error) {
 		case <-ctx.Done():
 		case <-ticker.C:
 		}
-		_ = f.look() // a device that reboots has nothing to show
+		_, _ = f.look() // a device that reboots has nothing to show
 	}
-	err := f.stop()
-	report := Report{Dropped: f.dropped}
+	err := f.Stop()
+	report := Report{Dropped: f.dropped + f.missed}
 	for _, c := range f.cases {
 		// Waiting for a connection is no failure if one came.
 		if c.Problem == "" || !slices.ContainsFunc(f.cases, func(other *trial) bool {
@@ -74,7 +80,19 @@ func (f *Follower) Run(ctx context.Context) (Report, error) {
 	return report, err
 }
 
-func (f *Follower) stop() error {
+// Look is for those who show the present, in place of Run. It returns the device's
+// subscriptions and interfaces, and a verdict for each receiver that there is now.
+func (f *Follower) Look() (data *xmldom.Element, verdicts []dscp.Verdict, err error) {
+	data, err = f.look()
+	f.cases = slices.Clone(f.current)
+	for _, c := range f.current {
+		verdicts = append(verdicts, c.judge.Verdicts()...)
+	}
+	return data, verdicts, err
+}
+
+// Stop ends the capture.
+func (f *Follower) Stop() error {
 	if f.capture == nil {
 		return nil
 	}
@@ -85,30 +103,41 @@ func (f *Follower) stop() error {
 
 func (f *Follower) add(p dscp.Packet) {
 	f.also(p)
-	p.Payload = slices.Clone(p.Payload)
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.packets = append(f.packets, p)
+	if f.held >= maxHeld {
+		f.missed++
+		return
+	}
+	f.packets, f.held = append(f.packets, p), f.held+len(p.Payload)+256
 }
 
-func (f *Follower) look() error {
+func (f *Follower) look() (*xmldom.Element, error) {
 	// Taken first, so that terms which are still there held for all of them, or began among them.
 	f.mu.Lock()
 	packets := f.packets
-	f.packets = nil
+	f.packets, f.held = nil, 0
 	f.mu.Unlock()
 	text, err := f.device.StateXML("/subscriptions | /interfaces | /network-instances/network-instance/name | /system-state/clock/boot-datetime")
 	if err != nil {
-		return err
+		return nil, err
 	}
 	data, err := xmldom.Parse(text, math.MaxInt16)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	before := f.current
 	f.current = nil
-	for _, e := range expectationsIn(data) {
-		f.current = append(f.current, f.hear(e, packets))
+	expectations, known := expectationsIn(data), map[uint16]bool{}
+	for _, e := range expectations {
+		known[e.SourcePort] = true
+	}
+	for _, e := range expectations {
+		// Other connections to the same receiver have other terms.
+		own := slices.DeleteFunc(slices.Clone(packets), func(p dscp.Packet) bool {
+			return p.Source.Port() != e.SourcePort && (e.SourcePort != 0 || known[p.Source.Port()])
+		})
+		f.current = append(f.current, f.hear(e, own))
 	}
 	// One that has just ended gets its last packets, for as long as they are marked as its own.
 	for _, c := range before {
@@ -123,17 +152,17 @@ func (f *Follower) look() error {
 		layout += "\n" + instance.Child("name").Value()
 	}
 	if layout == f.layout && f.capture != nil {
-		return nil
+		return data, nil
 	}
-	stopped := f.stop()
+	stopped := f.Stop()
 	f.capture, err = f.device.Capture(f.add)
 	f.layout = layout
-	return errors.Join(stopped, err)
+	return data, errors.Join(stopped, err)
 }
 
 func (f *Follower) hear(e dscp.Expectation, packets []dscp.Packet) *trial {
 	e.Subscription = f.device.Name() + "/" + e.Subscription
-	key := fmt.Sprint(e.Subscription, e.Receiver, e.Problem == "", e.SourcePort, *e.DSCP, e.Interface, *cmp.Or(e.VRF, new("")))
+	key := fmt.Sprint(e.Subscription, e.Receiver, e.Problem == "", e.SourcePort, *e.DSCP, e.Interface, *cmp.Or(e.VRF, new("")), e.Sources)
 	i := slices.IndexFunc(f.cases, func(c *trial) bool { return c.key == key })
 	if i < 0 {
 		i, f.cases = len(f.cases), append(f.cases, &trial{e, key, dscp.NewJudge([]dscp.Expectation{e})})

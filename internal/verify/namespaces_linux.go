@@ -2,6 +2,7 @@ package verify
 
 import (
 	"context"
+	"maps"
 	"net"
 	"net/netip"
 
@@ -17,6 +18,7 @@ func Namespaces(path string) (map[string]string, error) {
 	}
 	defer base.Close()
 	paths, err := vrf.Pinned(base)
+	maps.Copy(paths, base.Relatives())
 	paths[""] = path
 	return paths, err
 }

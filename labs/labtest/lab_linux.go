@@ -12,7 +12,7 @@ import (
 	"github.com/pushlab/pushlab/internal/netns"
 	"github.com/pushlab/pushlab/labs"
 	"github.com/pushlab/pushlab/netconf"
-	"github.com/pushlab/pushlab/vrf"
+	"github.com/pushlab/pushlab/topologies"
 )
 
 // Main runs a package's tests in namespaces of their own, so that Up needs no root.
@@ -43,7 +43,9 @@ func Up(tb testing.TB, topology string) *Lab {
 	plan, err := labs.Load(topology)
 	check(tb, err)
 	l := &Lab{tb: tb, logins: map[string]netconf.Login{}}
-	plan.Adjust = func(c *device.Config) { l.logins[c.Name] = netconf.Login{User: c.User, Password: c.Password} }
+	plan.Adjust = func(_ *topologies.Node, c *device.Config) {
+		l.logins[c.Name] = netconf.Login{User: c.User, Password: c.Password}
+	}
 	l.Lab, err = labs.Up(plan, logger(tb))
 	check(tb, err)
 	tb.Cleanup(func() { check(tb, l.Close()) })
@@ -58,12 +60,6 @@ func (l *Lab) Device(name string) *Device {
 		l.tb.Fatalf("the lab has no device %q", name)
 	}
 	return &Device{n.Device, l.tb, l.logins[n.Device.Name()], func(ctx context.Context) (net.Conn, error) {
-		management, err := netns.Open(l.Namespace())
-		if err != nil {
-			return nil, err
-		}
-		defer management.Close()
-		to := netip.AddrPortFrom(n.Address, netip.MustParseAddrPort(n.Device.Addr()).Port())
-		return (&vrf.Instance{Namespace: management}).Dial(ctx, net.Dialer{}, "tcp", to, "")
+		return n.Connect(ctx, netip.MustParseAddrPort(n.Device.Addr()).Port())
 	}}
 }

@@ -3,12 +3,15 @@
 name: demo
 
 mgmt:
+  network: pushlab
   ipv4-subnet: 198.18.0.0/24
 
 topology:
   defaults:
     kind: linux
     image: pushlab
+    # Under containerlab, this lets each node apply its link addresses.
+    binds: ["demo.clab.yml:/topology.clab.yml:ro"]
   nodes:
     r1:
       mgmt-ipv4: 198.18.0.11
@@ -20,7 +23,7 @@ topology:
       binds: [r2.xml:/config.xml]
     collector:
       mgmt-ipv4: 198.18.0.100
-      cmd: receive --listen :4334
+      cmd: receive
 
   links:
     - endpoints: ["r1:eth1", "collector:eth1"]

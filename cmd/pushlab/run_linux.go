@@ -11,7 +11,6 @@ import (
 	"github.com/pushlab/pushlab/device"
 	"github.com/pushlab/pushlab/internal/netns"
 	"github.com/pushlab/pushlab/internal/runner"
-	"github.com/pushlab/pushlab/labs"
 )
 
 // oneThenCommand accepts "ARG -- CMD...".
@@ -26,7 +25,7 @@ func runCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use: "run TOPOLOGY -- CMD...", Short: "Bring a lab up, run a command on its management network, and take it down", Args: oneThenCommand,
 		Long: "Bring a lab up, run a command on its management network, and take the lab down. TOPOLOGY is a containerlab\n" +
-			"file or \"demo\". Nodes resolve by name, and $PUSHLAB_INVENTORY names a JSON file that lists them.\n" +
+			"file or a shipped lab. Nodes resolve by name, and $PUSHLAB_INVENTORY names a JSON file that lists them.\n" +
 			"The exit status is the command's, or 1 if that is 0 and the verdict is FAIL.",
 		Example: "  pushlab run demo -- pushlab subscribe -d r1 --count 3\n  pushlab run lab.clab.yml --junit egress.xml --artifacts out -- pytest",
 	}
@@ -35,9 +34,9 @@ func runCommand() *cobra.Command {
 	junit := c.Flags().String("junit", "", "write that verdict to this `FILE` too; implies --verify")
 	c.Flags().StringVar(&opts.Artifacts, "artifacts", "", "keep logs, journals and captures in this `DIR`")
 	c.RunE = func(c *cobra.Command, args []string) error {
-		plan, err := labs.Load(args[0])
+		plan, err := loadPlan(args[0])
 		if err != nil {
-			return bad(err)
+			return err
 		}
 		if inside, status, err := netns.Isolate(c.Context()); !inside || err != nil {
 			return &exit{max(status, statusOf(err)), err}
@@ -59,18 +58,4 @@ func runCommand() *cobra.Command {
 		return &exit{cmp.Or(status, statusOf(err)), err}
 	}
 	return c
-}
-
-func execCommand() *cobra.Command {
-	return &cobra.Command{
-		Use: "exec NODE -- CMD...", Short: "Run a command in a node's network namespace, below pushlab run", Args: oneThenCommand,
-		RunE: func(c *cobra.Command, args []string) error {
-			namespace, err := runner.Namespace(args[0])
-			if err != nil {
-				return bad(err)
-			}
-			status, err := runner.Exec(c.Context(), namespace, args[1:])
-			return &exit{status, err}
-		},
-	}
 }

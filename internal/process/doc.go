@@ -1,0 +1,2 @@
+// Package process runs commands in a lab's network namespaces, and ends what they leave behind.
+package process

@@ -1,0 +1,26 @@
+name: egress
+
+mgmt:
+  network: pushlab
+  ipv4-subnet: 198.18.0.0/24
+
+topology:
+  defaults:
+    kind: linux
+    image: pushlab
+    # Under containerlab, this lets each node apply its link addresses.
+    binds: ["egress.clab.yml:/topology.clab.yml:ro"]
+  nodes:
+    r1:
+      mgmt-ipv4: 198.18.0.11
+      cmd: device --kernel --config /r1.json --scenario /events.yaml
+      binds: ["r1.json:/r1.json:ro", "events.yaml:/events.yaml:ro"]
+    collector:
+      mgmt-ipv4: 198.18.0.100
+      cmd: receive
+
+  links:
+    - endpoints: ["r1:eth1", "collector:eth1"]
+      ipv4: ["", 192.0.2.2/30]
+    - endpoints: ["r1:eth2", "collector:eth2"]
+      ipv4: ["", 203.0.113.2/30]
