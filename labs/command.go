@@ -51,7 +51,7 @@ func (p *Plan) readCommand(n *topologies.Node, c *device.Config) error {
 		if !bound {
 			return nil, fmt.Errorf("%s is in none of the node's binds: %w", inside, fs.ErrNotExist)
 		}
-		return p.ReadFile(b.Source)
+		return p.readFile(b.Source)
 	}
 	// These are opened by path. What no bind shows would be inside the container, and so is not kept.
 	for i, source := range c.YANG {

@@ -44,7 +44,8 @@ type Plan struct {
 var topologyName = regexp.MustCompile(`\.clab\.(ya?ml|gotmpl)$`)
 
 // Load reads a containerlab file, the only one in a folder, or a shipped lab by its name. "" is the working directory.
-func Load(name string) (*Plan, error) {
+// The files vars hold a template's variables, if they are not beside it.
+func Load(name string, vars ...string) (*Plan, error) {
 	name = cmp.Or(name, ".")
 	info, missing := os.Stat(name)
 	var found []string
@@ -74,12 +75,12 @@ func Load(name string) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	t, err := topologies.Read(os.DirFS(filepath.Dir(name)), name)
+	t, err := topologies.Read(os.DirFS(filepath.Dir(name)), name, vars...)
 	return &Plan{Topology: t, Source: source, dir: filepath.Dir(name)}, err
 }
 
-// ReadFile reads a file by its path from the topology's folder.
-func (p *Plan) ReadFile(name string) ([]byte, error) {
+// readFile reads a file by its path from the topology's folder.
+func (p *Plan) readFile(name string) ([]byte, error) {
 	if p.shipped {
 		return fs.ReadFile(Library(), path.Join(p.dir, name))
 	}

@@ -12,10 +12,9 @@ import (
 	"github.com/pushlab/pushlab/internal/testenv"
 )
 
-func TestTheDemoPassesAsRootAndAsAnyone(t *testing.T) {
-	testenv.Namespaces(t)
+func users() map[string]*syscall.SysProcAttr {
 	const nobody = 65534
-	users := map[string]*syscall.SysProcAttr{
+	return map[string]*syscall.SysProcAttr{
 		"root": nil,
 		// Not root in a user namespace of its own, and so without any capability once it has started.
 		"anyone": {
@@ -24,8 +23,12 @@ func TestTheDemoPassesAsRootAndAsAnyone(t *testing.T) {
 			GidMappings: []syscall.SysProcIDMap{{ContainerID: nobody, HostID: os.Getgid(), Size: 1}},
 		},
 	}
+}
+
+func TestTheDemoPassesAsRootAndAsAnyone(t *testing.T) {
+	testenv.Namespaces(t)
 	runs := map[string]*process{}
-	for name, attributes := range users {
+	for name, attributes := range users() {
 		cmd := exec.Command(binary(), "demo")
 		cmd.SysProcAttr = attributes
 		runs[name] = launch(t, cmd)

@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -41,13 +42,14 @@ func TestTheDocsNameOnlyTestsAndFilesThatExist(t *testing.T) {
 }
 
 func TestTheDocsExamplesAreValid(t *testing.T) {
-	args := []string{"check", "../labs/library/demo/demo.clab.yml"}
+	args := append([]string{"check"}, testenv.Must(filepath.Glob("../labs/library/*/*.y*ml"))(t)...)
+	shipped := len(args)
 	for _, text := range project(t, ".md") {
 		for _, block := range regexp.MustCompile("(?s)```(json|yaml)\n(.*?)```").FindAllStringSubmatch(text, -1) {
 			args = append(args, file(t, "example."+block[1], block[2]))
 		}
 	}
-	want(t, len(args) > 3, true)
+	want(t, len(args) > shipped, true)
 	pushlab(t, args...).ends(0)
 }
 

@@ -56,6 +56,12 @@ func TestARunJudgesEgressAndKeepsArtifacts(t *testing.T) {
 	}
 }
 
+func TestARunTellsConnectionsToOneReceiverApart(t *testing.T) {
+	const second = `{"ietf-subscribed-notifications:subscriptions": {"subscription": [{"id": 9, "stream": "syslog", "dscp": 8,
+		"receivers": {"receiver": [{"name": "c", "ietf-subscribed-notif-receivers:receiver-instance-ref": "collector"}]}}]}}`
+	wantIn(t, inLab(t, "$P edit -d r1 '"+second+"'; $P subscribe -d r1 --stream alarms --count 2", "--verify").ends(0), "r1/9", "8 (CS1)")
+}
+
 func TestThePythonExamplePassesBesideALab(t *testing.T) {
 	wantIn(t, inLab(t, strings.Join(ncclient(t, "testdata/test_lab.py").Args, " "), "--verify").ends(0), "OK")
 }

@@ -113,6 +113,8 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
   groups:
     routers:
       cmd: device --kernel --config /config.json

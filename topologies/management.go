@@ -35,7 +35,7 @@ func (r *reader) assignAddresses() {
 		if i == 0 {
 			mgmt = network
 		} else {
-			r.warn(network, "", "a further management network is not applied: all nodes are on the first")
+			r.warn(network, "", "a further management network is not applied: its nodes get addresses on the first")
 		}
 	}
 	nodes, settings := r.managed()
@@ -49,6 +49,9 @@ func (r *reader) assignAddresses() {
 		}
 		subnet, wanted := family.ours, make([]netip.Addr, len(nodes))
 		for i, own := range settings {
+			if network := r.layersOf(own).get("mgmt-net"); network.Present() && network.Text() != mgmt.Get("network").Text() {
+				continue
+			}
 			if wanted[i] = parse(own.Get("mgmt-" + family.name)); family.customary.Contains(wanted[i]) || wanted[i].Is6() {
 				subnet = family.customary
 			}

@@ -18,11 +18,11 @@ import (
 )
 
 // render returns a file's text after templates and environment variables, and whether its lines may have moved.
-func render(dir fs.FS, path string) (text []byte, moved bool, err error) {
+func render(dir fs.FS, path string, vars []string) (text []byte, moved bool, err error) {
 	name := filepath.Base(path)
 	source, err := readText(dir, name)
 	if text = source; err == nil && bytes.Contains(source, []byte("{{")) {
-		text, err = execute(dir, name, string(source))
+		text, err = execute(dir, name, string(source), vars)
 	}
 	if err == nil {
 		// As containerlab does it: a variable that is not set stays as it is written.
@@ -45,7 +45,7 @@ func readText(dir fs.FS, name string) ([]byte, error) {
 	return textfile.Decode(data)
 }
 
-func execute(dir fs.FS, name, source string) ([]byte, error) {
+func execute(dir fs.FS, name, source string, vars []string) ([]byte, error) {
 	t, err := template.New(name).Funcs(templateFunctions()).Parse(source)
 	parts, _ := fs.Glob(dir, "clab_templates/*.gotmpl") // the pattern is good
 	for _, part := range parts {
@@ -58,35 +58,42 @@ func execute(dir fs.FS, name, source string) ([]byte, error) {
 		return nil, err
 	}
 	stem := strings.TrimSuffix(name, filepath.Ext(name)) + "_vars."
-	values, err := variables(dir, stem)
+	values, err := variables(dir, stem, vars)
 	if err != nil {
 		return nil, err
 	}
 	var out bounded
 	if err = t.Execute(&out, values); len(values) == 0 && (err != nil || bytes.Contains(out.text, []byte("<no value>"))) {
-		err = errors.Join(err, fmt.Errorf("the template's variables would be in %syaml, which is missing or empty", stem))
+		err = errors.Join(err, fmt.Errorf("the template's variables would be in %syaml, which is missing or empty; --vars names another file", stem))
 	}
 	return out.text, err
 }
 
-// variables merges the files whose names begin with a stem, in the order of their names.
-func variables(dir fs.FS, stem string) (map[string]any, error) {
-	entries, err := fs.ReadDir(dir, ".")
-	all := map[string]any{}
-	for _, entry := range entries {
-		if name := entry.Name(); strings.HasPrefix(name, stem) && slices.Contains([]string{".yaml", ".yml", ".json"}, filepath.Ext(name)) {
-			var more map[string]any
-			text, err := readText(dir, name)
-			if err == nil {
-				err = yaml.Unmarshal(text, &more)
+// variables merges the files at some paths, or else those in dir whose names begin with a stem.
+func variables(dir fs.FS, stem string, paths []string) (map[string]any, error) {
+	folder := func(path string) fs.FS { return os.DirFS(filepath.Dir(path)) }
+	if len(paths) == 0 {
+		entries, _ := fs.ReadDir(dir, ".") // the topology was just read from it
+		for _, entry := range entries {
+			if name := entry.Name(); strings.HasPrefix(name, stem) && slices.Contains([]string{".yaml", ".yml", ".json"}, filepath.Ext(name)) {
+				paths = append(paths, name)
 			}
-			if err != nil {
-				return nil, fmt.Errorf("%s: %w", name, err)
-			}
-			overlay(all, more)
 		}
+		folder = func(string) fs.FS { return dir }
 	}
-	return all, err
+	all := map[string]any{}
+	for _, path := range paths {
+		var more map[string]any
+		text, err := readText(folder(path), filepath.Base(path))
+		if err == nil {
+			err = yaml.Unmarshal(text, &more)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+		overlay(all, more)
+	}
+	return all, nil
 }
 
 func overlay(base, top map[string]any) {

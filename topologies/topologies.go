@@ -119,9 +119,10 @@ type reader struct {
 }
 
 // Read reads the topology file at a path, which lies in dir. It may be a template, and may use
-// environment variables. Errors give file, line and cause.
-func Read(dir fs.FS, path string) (*Topology, error) {
-	text, rendered, err := render(dir, path)
+// environment variables. A template's variables come from the files at the paths vars, or else from
+// NAME_vars.yaml beside it. Errors give file, line and cause.
+func Read(dir fs.FS, path string, vars ...string) (*Topology, error) {
+	text, rendered, err := render(dir, path, vars)
 	if err != nil {
 		return nil, err
 	}

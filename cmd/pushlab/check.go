@@ -31,6 +31,7 @@ func checkCommand() *cobra.Command {
 			"Modules among the files also apply to the configurations and scenarios among them.",
 	}
 	deviceflags.AddSchema(c.Flags(), &config)
+	vars := addVars(c)
 	c.RunE = func(_ *cobra.Command, files []string) error {
 		withModules := config
 		withModules.YANG = slices.Concat(config.YANG, slices.DeleteFunc(slices.Clone(files), func(f string) bool { return !isYANG(f) }))
@@ -40,7 +41,7 @@ func checkCommand() *cobra.Command {
 			if isYANG(file) {
 				_, err = modules.Check(modules.Request{YANG: append(slices.Clip(config.YANG), file), Features: config.Features})
 			} else {
-				err = checkFile(file, withModules)
+				err = checkFile(file, withModules, *vars)
 			}
 			if errs = append(errs, err); err == nil {
 				fmt.Printf("%s: ok\n", file)
@@ -56,20 +57,20 @@ func isYANG(path string) bool {
 	return strings.EqualFold(filepath.Ext(path), ".yang") || err == nil && info.IsDir()
 }
 
-func checkFile(path string, config device.Config) error {
+func checkFile(path string, config device.Config, vars []string) error {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		return err
 	}
 	if extension := strings.ToLower(filepath.Ext(path)); extension == ".gotmpl" || strings.Contains(filepath.Base(path), ".clab.") {
-		return checkTopology(path)
+		return checkTopology(path, vars)
 	} else if extension != ".yml" && extension != ".yaml" {
 		config.ConfigFiles = []string{path}
 		return device.Check(config)
 	}
 	switch file, err := yamlfile.Parse(path, data); {
 	case err != nil && bytes.Contains(data, []byte("{{")) || err == nil && file.Root.Get("topology").Present():
-		return checkTopology(path)
+		return checkTopology(path, vars)
 	case err != nil:
 		return err
 	case file.Root.Get("tasks").Present():
@@ -80,13 +81,17 @@ func checkFile(path string, config device.Config) error {
 	return device.Check(config)
 }
 
-func checkTopology(path string) error {
-	plan, err := labs.Load(path)
+func checkTopology(path string, vars []string) error {
+	plan, err := labs.Load(path, vars...)
 	if err != nil {
 		return err
 	}
 	warn(plan)
 	return plan.Check()
+}
+
+func addVars(c *cobra.Command) *[]string {
+	return c.Flags().StringArray("vars", nil, "a `FILE` of variables for a topology that is a template; repeatable")
 }
 
 func warn(plan *labs.Plan) {

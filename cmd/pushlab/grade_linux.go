@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -29,11 +30,11 @@ func gradeCommand() *cobra.Command {
 		} else if lab != nil {
 			return again(lab, os.Stdout, []string{"grade", "--wait", patience.String(), "--format", format.value})
 		}
-		plan, err := labs.Load(all.Topology)
-		if err != nil {
-			return bad(err)
+		folder, _ := fs.Sub(labs.Library(), all.Topology) // a file's path is no shipped lab's name
+		if !fs.ValidPath(all.Topology) {
+			folder = os.DirFS(filepath.Dir(all.Topology))
 		}
-		text, err := plan.ReadFile(grade.File)
+		text, err := fs.ReadFile(folder, grade.File)
 		if errors.Is(err, fs.ErrNotExist) {
 			return badf("the lab %s has no %s, and so nothing to grade; pushlab labs lists the lessons", all.Lab, grade.File)
 		} else if err != nil {

@@ -33,8 +33,9 @@ func runCommand() *cobra.Command {
 	c.Flags().BoolVar(&opts.Verify, "verify", false, "judge the egress of every subscription while the command runs")
 	junit := c.Flags().String("junit", "", "write that verdict to this `FILE` too; implies --verify")
 	c.Flags().StringVar(&opts.Artifacts, "artifacts", "", "keep logs, journals and captures in this `DIR`")
+	vars := addVars(c)
 	c.RunE = func(c *cobra.Command, args []string) error {
-		plan, err := loadPlan(args[0])
+		plan, err := loadPlan(args[0], *vars)
 		if err != nil {
 			return err
 		}

@@ -26,8 +26,8 @@ func labCommands() []*cobra.Command {
 }
 
 // loadPlan reads a topology, and warns of what is not applied unless this is the run in namespaces, which comes second.
-func loadPlan(name string) (*labs.Plan, error) {
-	plan, err := labs.Load(name)
+func loadPlan(name string, vars []string) (*labs.Plan, error) {
+	plan, err := labs.Load(name, vars...)
 	if err == nil && !netns.Isolated() {
 		warn(plan)
 	}
@@ -45,9 +45,10 @@ func upCommand() *cobra.Command {
 	c.Flags().BoolVarP(&opts.Detach, "detach", "d", false, "leave the lab running in the background, until pushlab down")
 	c.Flags().BoolVar(&opts.Web, "web", false, "serve a page that shows the lab, and /metrics")
 	c.Flags().Uint16Var(&opts.WebPort, "web-port", 0, "the page's `PORT` on 127.0.0.1; implies --web (default: the first free one from 8080)")
+	vars := addVars(c)
 	format := addChoice(c, "format", "the nodes, as", "table", "json")
 	c.RunE = func(c *cobra.Command, args []string) error {
-		plan, err := loadPlan(strings.Join(args, ""))
+		plan, err := loadPlan(strings.Join(args, ""), *vars)
 		if err != nil {
 			return err
 		}

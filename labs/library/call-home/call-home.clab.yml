@@ -8,13 +8,15 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
     # Under containerlab, this lets each node apply its link addresses.
     binds: ["call-home.clab.yml:/topology.clab.yml:ro"]
   nodes:
     r1:
       mgmt-ipv4: 198.18.0.11
-      cmd: device --kernel --state /state
-      binds: ["__clabNodeDir__:/state"]
+      cmd: device --kernel --state /lab/r1-state
+      binds: [".:/lab"]
     collector:
       mgmt-ipv4: 198.18.0.100
       cmd: receive

@@ -10,6 +10,8 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
     # Under containerlab, this lets each node apply its link addresses.
     binds: ["demo.clab.yml:/topology.clab.yml:ro"]
   nodes:

@@ -8,6 +8,8 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
   nodes:
     r1:
       mgmt-ipv4: 198.18.0.11

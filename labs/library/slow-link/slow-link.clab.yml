@@ -8,12 +8,14 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
     # Under containerlab, this lets each node apply its link addresses.
     binds: ["slow-link.clab.yml:/topology.clab.yml:ro"]
   nodes:
     r1:
       mgmt-ipv4: 198.18.0.11
-      cmd: device --kernel --config /r1.json --scenario /events.yaml --max-queue 128KiB --suspension-timeout 1h
+      cmd: device --kernel --config /r1.json --scenario /events.yaml --max-queue 32KiB --suspension-timeout 1h
       binds: ["r1.json:/r1.json:ro", "events.yaml:/events.yaml:ro"]
     collector:
       mgmt-ipv4: 198.18.0.100

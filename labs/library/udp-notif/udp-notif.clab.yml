@@ -8,6 +8,8 @@ topology:
   defaults:
     kind: linux
     image: pushlab
+    privileged: false
+    cap-add: [NET_ADMIN, SYS_ADMIN]
     # Under containerlab, this lets each node apply its link addresses.
     binds: ["udp-notif.clab.yml:/topology.clab.yml:ro"]
   nodes:
