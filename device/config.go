@@ -2,14 +2,10 @@ package device
 
 import (
 	"cmp"
-	"fmt"
 	"log/slog"
 	"os"
-	"sync"
 	"time"
 
-	"github.com/pushlab/pushlab/internal/modules"
-	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/xmldom"
 	"github.com/pushlab/pushlab/internal/xpath"
 	"github.com/pushlab/pushlab/vrf"
@@ -116,39 +112,6 @@ func (c Config) WithDefaults() Config {
 func fill[T comparable](field *T, otherwise T) { *field = cmp.Or(*field, otherwise) }
 
 func (l Limits) xpath() xpath.Limits { return xpath.Limits{Length: l.XPathBytes, Steps: l.XPathSteps} }
-
-// Shared holds the compiled schemas and the cap on all queues. The zero value is ready to use.
-type Shared struct {
-	mu     sync.Mutex
-	models map[string]*modules.Model
-	budget *publisher.Budget
-}
-
-func (s *Shared) model(r modules.Request) (m *modules.Model, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	key := fmt.Sprintf("%#v", r)
-	if s.models[key] == nil {
-		if m, err = modules.Load(r); err != nil {
-			return nil, err
-		}
-		if s.models == nil {
-			s.models = map[string]*modules.Model{}
-		}
-		s.models[key] = m
-	}
-	return s.models[key], nil
-}
-
-// queues returns the budget, whose size the first device sets.
-func (s *Shared) queues(limit int) *publisher.Budget {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.budget == nil {
-		s.budget = publisher.NewBudget(limit)
-	}
-	return s.budget
-}
 
 // An InputError is a mistake in a Config or in a file that it names, as against a failure of the machine.
 type InputError struct{ Err error }

@@ -14,6 +14,7 @@ import (
 	"github.com/pushlab/pushlab/dscp"
 	"github.com/pushlab/pushlab/eventgen"
 	"github.com/pushlab/pushlab/internal/fault"
+	"github.com/pushlab/pushlab/internal/guard"
 	"github.com/pushlab/pushlab/internal/login"
 	"github.com/pushlab/pushlab/internal/sentlog"
 	"github.com/pushlab/pushlab/internal/statedir"
@@ -37,6 +38,7 @@ type Device struct {
 	current *boot
 	reboots chan reboot
 
+	life    context.Context // done once it is closed
 	stop    context.CancelFunc
 	tasks   sync.WaitGroup
 	failure error // of a reboot
@@ -52,7 +54,7 @@ func Start(c Config) (*Device, error) {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	d := &Device{config: c, inputs: in, stop: stop, reboots: make(chan reboot, 1)}
+	d := &Device{config: c, inputs: in, life: ctx, stop: stop, reboots: make(chan reboot, 1)}
 	d.close, d.player = sync.OnceValue(d.switchOff), in.scenario.Player(c.Name, c.Seed, stage{d})
 	if err := d.switchOn(); err != nil {
 		return nil, errors.Join(err, d.Close())
@@ -60,7 +62,7 @@ func Start(c Config) (*Device, error) {
 	began := time.Now()
 	d.player.Rush(ctx, began, 0, c.Logger) // so that the first client finds what the scenario starts with
 	d.current.server.Serve(d.current.listener)
-	d.tasks.Go(func() { d.player.Run(ctx, began, c.Logger) })
+	d.tasks.Go(func() { guard.Do(c.Logger, "the scenario", func() { d.player.Run(ctx, began, c.Logger) }) })
 	d.tasks.Go(func() { d.failure = d.serveReboots(ctx) })
 	return d, nil
 }

@@ -11,7 +11,6 @@ import (
 
 	"golang.org/x/crypto/ssh"
 
-	"github.com/pushlab/pushlab/eventgen"
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/draft2016"
 	"github.com/pushlab/pushlab/internal/login"
@@ -27,10 +26,9 @@ import (
 
 // inputs are the files that a Config names, read and checked.
 type inputs struct {
-	model      *modules.Model
+	playable
 	first      *tree.Node
 	firstState [][]*xmldom.Element // by file
-	scenario   *eventgen.Scenario
 	keys       []ssh.PublicKey
 }
 
@@ -49,14 +47,7 @@ func (c Config) read() (in inputs, err error) {
 	if err := c.checkFields(); err != nil {
 		return in, err
 	}
-	needed, err := eventgen.Modules(c.Scenario, c.ReadFile)
-	if err != nil {
-		return in, err
-	}
-	if in.model, err = c.Shared.model(modules.Request{YANG: slices.Concat(c.YANG, needed), Features: c.Features, DistinctStartup: c.DistinctStartup, Draft2016: c.Profile == Draft2016}); err != nil {
-		return in, err
-	}
-	if in.scenario, err = eventgen.Load(in.model, c.Scenario, c.ReadFile); err != nil {
+	if in.playable, err = c.Shared.load(c); err != nil {
 		return in, err
 	}
 	if in.first, err = c.readConfiguration(in.model); err != nil {

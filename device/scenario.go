@@ -18,13 +18,20 @@ import (
 type stage struct{ d *Device }
 
 func (s stage) Publish(e *publisher.Event, streams []string, _ time.Time) error {
-	return s.d.use(func(b *boot) error {
-		outlet, err := b.publisher.Outlet(streams...)
-		if err == nil {
-			outlet.Publish(e)
-		}
+	var outlet publisher.Outlet
+	if err := s.d.use(func(b *boot) (err error) {
+		outlet, err = b.publisher.Outlet(streams...)
 		return err
-	})
+	}); err != nil {
+		return err
+	}
+	// Outside use, so that a receiver that does not read cannot hold up a reboot.
+	if s.d.scenario.Patient() {
+		_ = outlet.PublishPatiently(s.d.life, e) // it fails only when the device is closed
+	} else {
+		outlet.Publish(e)
+	}
+	return nil
 }
 
 func (s stage) State(tops tree.Tops) *tree.Node {

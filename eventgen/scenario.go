@@ -45,6 +45,7 @@ type Scenario struct {
 	streams []publisher.Stream
 	sources []*source
 	history time.Duration
+	patient bool
 	replies map[*schema.Node]reply
 }
 
@@ -87,8 +88,8 @@ func Load(model *modules.Model, name string, readFile func(string) ([]byte, erro
 		return nil, err
 	}
 	s := &Scenario{model: model, streams: slices.Clone(standardStreams), replies: map[*schema.Node]reply{}}
-	root := file.Root.Only("description", "yang", "history", "streams", "timeline", "sources", "replies")
-	s.history = root.Get("history").Duration(0)
+	root := file.Root.Only("description", "yang", "history", "wait-for-receivers", "streams", "timeline", "sources", "replies")
+	s.history, s.patient = root.Get("history").Duration(0), root.Get("wait-for-receivers").Bool(false)
 	for _, n := range root.Get("streams").List() {
 		s.readStream(n)
 	}
@@ -106,6 +107,9 @@ func Load(model *modules.Model, name string, readFile func(string) ([]byte, erro
 	}
 	return s, s.rehearse(name)
 }
+
+// Patient reports whether the scenario falls behind its times rather than have a receiver suspended.
+func (s *Scenario) Patient() bool { return s.patient }
 
 // Streams returns the streams that the scenario needs.
 func (s *Scenario) Streams() []publisher.Stream { return s.streams }

@@ -50,8 +50,7 @@ func (s *Scenario) readAction(step yamlfile.Node, names []string) action {
 	streams := s.streamNames(step.Get("streams"))
 	switch kind {
 	case "event":
-		event := s.readEvent(n, names)
-		return func(m *moment) error { return m.raise(event.fill(m.drawn), streams) }
+		return s.eventAction(s.readEvent(n, names), streams)
 	case "state", "config":
 		data, apply := &template{children: s.readTemplates(n, "", names, 0)}, Stage.SetState
 		if kind == "config" {
@@ -79,6 +78,14 @@ func (s *Scenario) readAction(step yamlfile.Node, names []string) action {
 
 // raise publishes a notification, unless it is invalid.
 func (m *moment) raise(e *xmldom.Element, streams []string) error {
+	message, err := m.decode(e)
+	if err != nil {
+		return err
+	}
+	return m.publish(publisher.NewEvent(message), streams)
+}
+
+func (m *moment) decode(e *xmldom.Element) (tree.Message, error) {
 	model := m.scenario.model
 	message, err := tree.Decoder{Schema: model.Schema}.Notification(e)
 	if err == nil {
@@ -87,10 +94,11 @@ func (m *moment) raise(e *xmldom.Element, streams []string) error {
 	if err == nil {
 		err = model.Rules.Message(message, m.references)
 	}
-	if err != nil {
-		return err
-	}
-	return m.stage.Publish(publisher.NewEvent(message), streams, m.now)
+	return message, err
+}
+
+func (m *moment) publish(e *publisher.Event, streams []string) error {
+	return m.stage.Publish(e, streams, m.now)
 }
 
 func (s *Scenario) readFault(n yamlfile.Node, names []string) action {

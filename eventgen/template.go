@@ -82,16 +82,27 @@ func (s *Scenario) readEvent(n yamlfile.Node, names []string) *template {
 // fill puts values in. They become text in a tree, and are never parsed as markup.
 func (t *template) fill(values []string) *xmldom.Element {
 	e := t.element
-	for i, literal := range t.literals {
-		if e.Text += literal; i < len(t.slots) {
-			e.Text += values[t.slots[i]]
-		}
-	}
-	if t.children != nil {
+	if e.Text = t.text(values); t.children != nil {
 		e.Children = make([]*xmldom.Element, len(t.children))
 		for i, child := range t.children {
 			e.Children[i] = child.fill(values)
 		}
 	}
 	return &e
+}
+
+func (t *template) text(values []string) string {
+	switch {
+	case len(t.literals) == 1:
+		return t.literals[0]
+	case len(t.slots) == 1 && t.literals[0] == "" && t.literals[1] == "":
+		return values[t.slots[0]]
+	}
+	b := make([]byte, 0, 128)
+	for i, literal := range t.literals {
+		if b = append(b, literal...); i < len(t.slots) {
+			b = append(b, values[t.slots[i]]...)
+		}
+	}
+	return string(b)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/pushlab/pushlab/internal/guard"
 	"github.com/pushlab/pushlab/internal/netns"
 	"github.com/pushlab/pushlab/vrf"
 )
@@ -47,7 +48,7 @@ func (k *kernel) watch(in *vrf.Instance) error {
 				if err != nil {
 					return
 				}
-				k.follow(fell)
+				guard.Do(k.Logger, "following the kernel", func() { k.follow(fell) })
 			}
 		})
 		return nil

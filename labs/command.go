@@ -3,7 +3,6 @@ package labs
 import (
 	"encoding/json"
 	"fmt"
-	"hash/fnv"
 	"io"
 	"io/fs"
 	"slices"
@@ -29,10 +28,7 @@ func (p *Plan) DeviceConfig(n *topologies.Node) (*device.Config, error) {
 	default:
 		return nil, nil
 	}
-	// Each device gets other events from the same seed.
-	name := fnv.New64a()
-	name.Write([]byte(n.Name))
-	c.Seed, c.Kernel = c.Seed^name.Sum64(), true
+	c.Seed, c.Kernel = deviceflags.SeedFor(n.Name, c.Seed), true
 	return &c, nil
 }
 

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime/debug"
 	"strconv"
 	"sync"
 	"time"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/pushlab/pushlab/internal/datastore"
 	"github.com/pushlab/pushlab/internal/framing"
+	"github.com/pushlab/pushlab/internal/guard"
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/rpcerror"
 	"github.com/pushlab/pushlab/internal/tree"
@@ -86,9 +86,14 @@ func (s *session) run() {
 	s.conn.occupy(1)
 	defer s.conn.occupy(-1)
 	s.announce("netconf-session-start", func(*tree.Builder) {})
-	tasks.Go(s.sendNotifications)
+	tasks.Go(func() {
+		defer s.cancel()
+		guard.Do(s.Logger, "a notification", s.sendNotifications)
+	})
 	defer s.conn.home.adopt(s)()
-	s.leave(s.answerAll(), 0)
+	reason := other
+	guard.Do(s.Logger, "a request", func() { reason = s.answerAll() })
+	s.leave(reason, 0)
 	s.Store.Leave(s.actor) // again: a request may have been under way when the session was killed
 }
 
@@ -124,14 +129,7 @@ func (s *session) greet() (ending, error) {
 	return badHello, err
 }
 
-func (s *session) answerAll() (reason ending) {
-	defer func() {
-		// A fault in one request must not take the other sessions and devices with it.
-		if r := recover(); r != nil {
-			s.Logger.Error("a request hit a bug in pushlab", "panic", r, "stack", string(debug.Stack()))
-			reason = other
-		}
-	}()
+func (s *session) answerAll() ending {
 	for s.ctx.Err() == nil {
 		message, err := s.reader.Read()
 		if errors.Is(err, framing.ErrFraming) {

@@ -13,10 +13,10 @@ import (
 	"github.com/pushlab/pushlab/internal/testenv"
 )
 
-// cpu returns the seconds of processor time that the device has used.
-func (r *router) cpu() float64 {
+// cpuSeconds returns the seconds of processor time that a process has used.
+func cpuSeconds(tb testing.TB, pid int) float64 {
 	var used unix.Timespec
-	testenv.Check(r.tb, unix.ClockGettime(int32(^r.Process.Pid<<3|2), &used)) // as clock_getcpuclockid makes it
+	testenv.Check(tb, unix.ClockGettime(int32(^pid<<3|2), &used)) // as clock_getcpuclockid makes it
 	return float64(used.Nano()) / 1e9
 }
 
@@ -29,12 +29,12 @@ func BenchmarkEditToPushChangeUpdate(b *testing.B) {
 				editor.edit(ports(interfaces))
 				watcher.establish(push(datastore), selecting(interfacesAt), onChange())
 				watcher.next("push-update")
-				before := r.cpu()
+				before := cpuSeconds(b, r.Process.Pid)
 				seconds = timed(count, func(i int) {
 					editor.edit(port(fmt.Sprint("eth", i%interfaces), tag("description", fmt.Sprint(i))))
 					watcher.next(fmt.Sprintf(">%d</description>", i))
 				})
-				return seconds, (r.cpu() - before) / float64(count)
+				return seconds, (cpuSeconds(b, r.Process.Pid) - before) / float64(count)
 			}
 			for b.Loop() {
 				small, smallCPU := cost(100)

@@ -3,7 +3,6 @@ package tests
 import (
 	"bufio"
 	"bytes"
-	"crypto/ed25519"
 	"fmt"
 	"io"
 	"net"
@@ -12,8 +11,6 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
-
-	"golang.org/x/crypto/ssh"
 
 	"github.com/pushlab/pushlab/internal/framing"
 	"github.com/pushlab/pushlab/internal/testenv"
@@ -27,71 +24,6 @@ func scaled(n int) int {
 		return max(1, n/50)
 	}
 	return n
-}
-
-// bareRate returns how many frames a second x/crypto/ssh alone carries, in batches of 32 KiB.
-func bareRate(b *testing.B, frame []byte, count int) float64 {
-	l, _ := listen(b)
-	_, key, err := ed25519.GenerateKey(nil)
-	testenv.Check(b, err)
-	config := &ssh.ServerConfig{NoClientAuth: true}
-	config.AddHostKey(testenv.Must(ssh.NewSignerFromKey(key))(b))
-	go func() {
-		conn, _ := l.Accept()
-		_, channels, requests, err := ssh.NewServerConn(conn, config)
-		if err != nil {
-			return // the client fails too
-		}
-		go ssh.DiscardRequests(requests)
-		channel, requests, _ := (<-channels).Accept()
-		_ = (<-requests).Reply(true, nil)
-		for batch := bytes.Repeat(frame, 32<<10/len(frame)); err == nil; {
-			_, err = channel.Write(batch)
-		}
-	}()
-	channel := rawChannel(b, l.Addr().String())
-	defer func() { _ = channel.Close() }()
-	return drain(b, channel, len(frame), count)
-}
-
-// drain reads messages of one size without parsing them, so that the client is not what is measured.
-func drain(b *testing.B, from io.Reader, size, count int) float64 {
-	buffer, began := make([]byte, 256<<10), time.Now()
-	for left := size * count; left > 0; {
-		left -= testenv.Must(from.Read(buffer[:min(left, len(buffer))]))(b)
-	}
-	return float64(count) / time.Since(began).Seconds()
-}
-
-func BenchmarkNotificationsOverSSH(b *testing.B) {
-	for name, filter := range map[string]string{"unfiltered": "", "xpath": tag("stream-xpath-filter", "/pushlab-events:syslog-message[severity='info']")} {
-		b.Run(name, func(b *testing.B) {
-			r, count := startRouter(b), scaled(2_000_000)
-			event := logEvent("interface eth1: 12 prefixes received from neighbor")
-			channel, emitter := rawChannel(b, r.address), r.connect()
-			testenv.Must(io.WriteString(channel, hello("1.1")+"]]>]]>"+chunk(rpc(1, establish(syslog, filter)))))(b)
-			in := bufio.NewReader(channel)
-			reader := framing.NewReader(in, 1<<20)
-			testenv.Must(reader.ReadHello())(b)
-			reader.Chunked, reader.Strict = true, true
-			testenv.Must(reader.Read())(b)
-			emitter.ok(emit(event, syslog))
-			frame := []byte(chunk(string(testenv.Must(reader.Read())(b))))
-			for b.Loop() {
-				bare, done := bareRate(b, frame, count), make(chan error)
-				go func() {
-					_, err := emitter.Call(b.Context(), emit(event, syslog, tag("count", fmt.Sprint(count)), tag("wait-for-receivers", "true")))
-					done <- err
-				}()
-				ours := drain(b, in, len(frame), count)
-				testenv.Check(b, <-done)
-				b.ReportMetric(float64(len(frame)), "bytes/msg")
-				b.ReportMetric(ours, "msgs/s")
-				b.ReportMetric(bare, "bare-msgs/s")
-				b.ReportMetric(ours/bare, "of-bare")
-			}
-		})
-	}
 }
 
 // timed returns the mean seconds that f takes.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -52,27 +53,28 @@ func again(lab *running.Lab, stdout *os.File, args []string) error {
 	return &exit{status, err}
 }
 
-// deviceNode returns the device that a bare name means in a lab, or nil.
+// deviceNode returns the node that NODE or LAB/NODE means, or nil if that is no lab's.
 func deviceNode(name string) (*inventory.Node, *running.Lab, error) {
-	if all, err := inventory.Inside(); all != nil || err != nil {
-		if err != nil {
-			return nil, nil, nil // the lab has ended, and what is left is a host's name
-		}
-		n, _ := all.Node(name)
-		return n, nil, nil
-	}
-	all, _ := running.List() // without the folder there are no labs
-	for _, other := range all {
-		if _, err := other.Node(name); err == nil && other.State == running.Up {
-			lab, err := usableLab("", name)
-			if err != nil {
-				return nil, nil, err
-			}
-			n, _ := lab.Node(name)
-			return n, lab, nil
+	labName, node, named := strings.Cut(name, "/")
+	if !named {
+		labName, node = "", name
+		candidates, _ := running.List() // without the folder there are no labs
+		if os.Getenv(inventory.Variable) == "" && !slices.ContainsFunc(candidates, func(l *running.Lab) bool {
+			_, err := l.Node(node)
+			return err == nil && l.State == running.Up
+		}) {
+			return nil, nil, nil
 		}
 	}
-	return nil, nil, nil
+	all, lab, err := findLab(labName, node)
+	if err != nil {
+		return nil, nil, err
+	}
+	n, err := all.Node(node)
+	if err != nil && !named {
+		return nil, nil, nil
+	}
+	return n, lab, bad(err)
 }
 
 // labAddress turns a node's name into the address of its device. Any other address stays as it is.
@@ -83,10 +85,12 @@ func labAddress(address string) (string, error) {
 		return address, err
 	case n.Port == 0:
 		return "", badf("the node %s is a %s, and no device", n.Name, strings.Replace(n.Role, "receive", "receiver", 1))
+	case lab != nil && n.Forwarded == "":
+		return "", badf("a fleet forwards no ports; put this before the command: pushlab exec host --")
 	case lab != nil:
 		return n.Forwarded, nil
 	}
-	return fmt.Sprint(n.Name, ":", n.Port), nil
+	return fmt.Sprint(n.Address, ":", n.Port), nil
 }
 
 // inNode points a capture at the lab's node that --device names. It reports true if the lab has run the command instead.

@@ -90,7 +90,7 @@ func addClient(c *cobra.Command) *clientFlags {
 	f := &clientFlags{dial: func(ctx context.Context, address string) (net.Conn, error) {
 		return new(net.Dialer).DialContext(ctx, "tcp", address)
 	}}
-	c.Flags().StringVarP(&f.address, "device", "d", container.Device(), "the device: a node of a lab that is up, or `HOST[:PORT]`; a HOST alone means port "+netconfPort)
+	c.Flags().StringVarP(&f.address, "device", "d", container.Device(), "the device: [LAB/]NODE of a lab that is up, or `HOST[:PORT]`; a HOST alone means port "+netconfPort)
 	f.loginFlags = addLogin(c)
 	return f
 }

@@ -22,7 +22,7 @@ import (
 )
 
 func labCommands() []*cobra.Command {
-	return []*cobra.Command{upCommand(), lsCommand(), downCommand(), execCommand(), linkCommand(), captureCommand(), logsCommand(), gradeCommand(), runCommand()}
+	return []*cobra.Command{upCommand(), lsCommand(), downCommand(), execCommand(), linkCommand(), captureCommand(), logsCommand(), gradeCommand(), runCommand(), fleetCommand()}
 }
 
 // loadPlan reads a topology, and warns of what is not applied unless this is the run in namespaces, which comes second.
@@ -89,6 +89,9 @@ func printNodes(lab *running.Lab, format string) error {
 			login, try = printable.Word(n.User)+" / "+printable.Word(n.Password), "pushlab subscribe -d "+shellWord(n.Name)+loginFlagsOf(n)
 		case "host", "bridge":
 			try = "pushlab exec " + shellWord(n.Name)
+		}
+		if n.Role == "device" && n.Forwarded == "" { // in a fleet
+			try = "pushlab exec host -- " + try
 		}
 		if n.StandsInFor != "" {
 			role = "stand-in for " + printable.Word(n.StandsInFor)

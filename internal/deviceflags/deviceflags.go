@@ -3,6 +3,7 @@ package deviceflags
 
 import (
 	"errors"
+	"hash/fnv"
 	"math"
 	"strconv"
 	"strings"
@@ -99,4 +100,11 @@ func (s *span) Set(text string) error {
 	}
 	*s = span(d)
 	return nil
+}
+
+// SeedFor gives each of several devices other events from the same --seed.
+func SeedFor(name string, seed uint64) uint64 {
+	hash := fnv.New64a()
+	hash.Write([]byte(name))
+	return seed ^ hash.Sum64()
 }

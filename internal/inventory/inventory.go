@@ -24,7 +24,7 @@ type Inventory struct {
 	Nodes    []Node `json:"nodes"`
 }
 
-// A Node has the role "device", "host", "bridge", or a client's command such as "receive".
+// A Node has the role "device", "host", "bridge", a client's command such as "receive", or "failed" for a fleet's device that is away.
 type Node struct {
 	Name    string     `json:"name"`
 	Role    string     `json:"role"`
@@ -74,7 +74,9 @@ func Inside() (*Inventory, error) {
 func (all *Inventory) Node(name string) (*Node, error) {
 	var names []string
 	for i, n := range all.Nodes {
-		if names = append(names, n.Name); n.Name == name {
+		if names = append(names, n.Name); n.Name == name && n.Namespace == "" {
+			return nil, fmt.Errorf("the device %s has failed; its fleet has logged why", name)
+		} else if n.Name == name {
 			return &all.Nodes[i], nil
 		}
 	}

@@ -10,22 +10,38 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Publish makes the nodes resolve by name in this mount namespace, and sets Variable. The file
-// is kept in memory until it is closed, so that nothing is left even after kill -9.
-func (all *Inventory) Publish() (*os.File, error) {
+// A File holds the inventory in memory, so that nothing is left even after kill -9.
+type File struct{ file *os.File }
+
+// Publish makes an empty file, and names it in Variable.
+func Publish() (*File, error) {
 	fd, err := unix.MemfdCreate("inventory", unix.MFD_CLOEXEC)
 	if err != nil {
 		return nil, err
 	}
-	file := os.NewFile(uintptr(fd), "inventory")
-	err = errors.Join(json.NewEncoder(file).Encode(all), os.Setenv(Variable, fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), fd)), all.overlayHosts())
-	if err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	return file, nil
+	return &File{os.NewFile(uintptr(fd), "inventory")}, os.Setenv(Variable, fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), fd))
 }
 
-func (all *Inventory) overlayHosts() error {
+// Write puts a new file at the same path, so that no reader sees a part of one.
+func (f *File) Write(all *Inventory) error {
+	fd, err := unix.MemfdCreate("inventory", unix.MFD_CLOEXEC)
+	if err != nil {
+		return err
+	}
+	fresh := os.NewFile(uintptr(fd), "inventory")
+	return errors.Join(json.NewEncoder(fresh).Encode(all), unix.Dup3(fd, int(f.file.Fd()), unix.O_CLOEXEC), fresh.Close())
+}
+
+// Close takes the file away. A nil File has none.
+func (f *File) Close() error {
+	if f == nil {
+		return nil
+	}
+	return f.file.Close()
+}
+
+// OverlayHosts makes the nodes resolve by name. The process must have a mount namespace of its own.
+func (all *Inventory) OverlayHosts() error {
 	var hosts []byte
 	for _, n := range all.Nodes {
 		if n.Address.IsValid() {

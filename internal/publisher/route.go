@@ -2,10 +2,12 @@ package publisher
 
 import (
 	"context"
+	"errors"
 	"strconv"
 	"time"
 
 	"github.com/pushlab/pushlab/internal/egress"
+	"github.com/pushlab/pushlab/internal/guard"
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
@@ -66,7 +68,11 @@ func (p *Publisher) route(t Transport, d Destination) *Route {
 	ctx, cancel := context.WithCancel(p.ctx)
 	route := &Route{Destination: d, p: p, cancel: cancel, reset: make(chan struct{}, 1)}
 	p.routes[d.key()] = route
-	p.tasks.Go(func() { t.Serve(ctx, route) })
+	p.tasks.Go(func() {
+		if !guard.Do(p.opts.Logger, "a transport", func() { t.Serve(ctx, route) }) {
+			route.Fail(errors.New("its transport hit a bug in pushlab"), true)
+		}
+	})
 	return route
 }
 

@@ -90,7 +90,7 @@ func (s *session) serve(entry *running.Lab, opts UpOptions) error {
 	if err := s.startClients(logOf, func(err error) { s.logger.Warn("a node's command failed", "error", err) }); err != nil {
 		return err
 	}
-	if err := entry.Serve(s.background, &s.tasks, s.inventory, s.lab.Namespace()); err != nil {
+	if err := entry.Serve(s.background, &s.tasks, s.lab.Namespace()); err != nil {
 		return err
 	}
 	return entry.Announce(s.inventory)

@@ -61,11 +61,11 @@ func (s *session) up() (err error) {
 }
 
 func (s *session) publish() error {
-	file, err := s.inventory.Publish()
-	if err == nil {
-		s.cleanups = append(s.cleanups, file.Close)
+	file, err := inventory.Publish()
+	if s.cleanups = append(s.cleanups, file.Close); err != nil {
+		return err
 	}
-	return err
+	return errors.Join(file.Write(s.inventory), s.inventory.OverlayHosts())
 }
 
 func (s *session) end() error {

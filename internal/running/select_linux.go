@@ -44,7 +44,7 @@ func Select(name, node string) (*Lab, error) {
 	})
 	narrow(func(l *Lab) bool { return l.State != Dead })
 	if narrow(func(l *Lab) bool { return filepath.Dir(l.Topology) == here }); len(labs) > 1 {
-		return nil, fmt.Errorf("several labs are up (%s); name one, as --help says, or set $PUSHLAB_LAB", spelling.Listing(names()))
+		return nil, fmt.Errorf("several labs are up (%s); name one as --help says, or in $PUSHLAB_LAB", spelling.Listing(names()))
 	}
 	return labs[0], nil
 }

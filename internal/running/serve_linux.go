@@ -41,7 +41,7 @@ func (l *Lab) withSocket(use func(*net.UnixAddr) error) error {
 }
 
 // Serve runs callers' commands in the background until ctx is done. Management is the path of that network's namespace.
-func (l *Lab) Serve(ctx context.Context, tasks *sync.WaitGroup, all *inventory.Inventory, management string) error {
+func (l *Lab) Serve(ctx context.Context, tasks *sync.WaitGroup, management string) error {
 	var listener *net.UnixListener
 	if err := l.withSocket(func(address *net.UnixAddr) (err error) {
 		listener, err = net.ListenUnix("unix", address)
@@ -61,7 +61,7 @@ func (l *Lab) Serve(ctx context.Context, tasks *sync.WaitGroup, all *inventory.I
 			tasks.Go(func() {
 				var result reply
 				var err error
-				if result.Status, err = l.answer(ctx, tasks, conn, all, management); err != nil {
+				if result.Status, err = l.answer(ctx, tasks, conn, management); err != nil {
 					result.Error = err.Error()
 				}
 				_, _ = json.NewEncoder(conn).Encode(result), conn.Close() // the caller may be gone
@@ -71,7 +71,7 @@ func (l *Lab) Serve(ctx context.Context, tasks *sync.WaitGroup, all *inventory.I
 	return nil
 }
 
-func (l *Lab) answer(ctx context.Context, tasks *sync.WaitGroup, conn *net.UnixConn, all *inventory.Inventory, management string) (int, error) {
+func (l *Lab) answer(ctx context.Context, tasks *sync.WaitGroup, conn *net.UnixConn, management string) (int, error) {
 	defer context.AfterFunc(ctx, func() { _ = conn.SetReadDeadline(time.Now()) })()
 	files, err := receiveFiles(conn)
 	release := sync.OnceFunc(func() {
@@ -87,6 +87,10 @@ func (l *Lab) answer(ctx context.Context, tasks *sync.WaitGroup, conn *net.UnixC
 	}
 	place := process.Place{Namespace: management}
 	if r.Node != "" {
+		all, err := inventory.Inside()
+		if err != nil {
+			return 1, err
+		}
 		n, err := all.Node(r.Node)
 		if err != nil {
 			return 1, err

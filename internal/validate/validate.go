@@ -63,6 +63,12 @@ func (r *Rules) Message(m tree.Message, state func(tree.Tops) *tree.Node) error 
 	return p.verdict()
 }
 
+// ReadsValues reports whether any constraint of a message depends on more than which nodes it has.
+func (r *Rules) ReadsValues(message *schema.Node) (reads bool) {
+	message.Walk(func(n *schema.Node) { reads = reads || len(n.Musts) > 0 || len(n.Whens) > 0 || n.Type.Refers() })
+	return reads
+}
+
 type stateRead struct {
 	tops tree.Tops
 	any  bool

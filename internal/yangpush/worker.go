@@ -1,6 +1,11 @@
 package yangpush
 
-import "sync"
+import (
+	"log/slog"
+	"sync"
+
+	"github.com/pushlab/pushlab/internal/guard"
+)
 
 // A worker runs jobs one at a time, in order. It has a goroutine only while it has jobs.
 type worker struct {
@@ -20,7 +25,7 @@ func (w *worker) do(job func()) {
 		w.running = true
 		w.tasks.Go(func() {
 			for job := w.next(); job != nil; job = w.next() {
-				job()
+				guard.Do(slog.Default(), "an update", job)
 			}
 		})
 	}

@@ -1,0 +1,193 @@
+package fleet
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/pushlab/pushlab/internal/inventory"
+	"github.com/pushlab/pushlab/internal/netns"
+	"github.com/pushlab/pushlab/internal/process"
+)
+
+const (
+	// A device holds six descriptors, and is given room for four connections on average.
+	filesPerDevice = 10
+	// mostPerWorker bounds what one process takes with it if it dies.
+	mostPerWorker = 1000
+	// restarts is how often a worker is started again.
+	restarts = 5
+)
+
+// A Fleet is the devices of a plan's shard.
+type Fleet struct {
+	plan    *Plan
+	stop    context.CancelFunc
+	workers sync.WaitGroup
+
+	mu        sync.Mutex
+	inventory inventory.Inventory
+	changed   func(*inventory.Inventory)
+	failures  int
+}
+
+// Size returns how many devices the plan's shard has.
+func (p *Plan) Size() int { return p.span().size() }
+
+// Start starts the workers, which run this program again, and returns once each device serves or has failed. It calls
+// progress for each. Unless the plan is Routed, the process must have a network namespace of its own.
+func Start(ctx context.Context, p *Plan, name string, progress func()) (*Fleet, error) {
+	var limit unix.Rlimit
+	if err := errors.Join(unix.Getrlimit(unix.RLIMIT_NOFILE, &limit), p.prepareHost()); err != nil {
+		return nil, err
+	}
+	background, stop := context.WithCancel(context.Background())
+	f, all := &Fleet{plan: p, stop: stop, inventory: inventory.Inventory{Lab: name, PID: os.Getpid()}}, p.span()
+	for number := all.First; number < all.End; number++ {
+		f.inventory.Nodes = append(f.inventory.Nodes, inventory.Node{Name: p.name(number), Role: failed, Address: address(number), Interfaces: onlyEth0})
+	}
+	perWorker := int(max(1, min(limit.Max/filesPerDevice-5, mostPerWorker)))
+	defer context.AfterFunc(ctx, stop)()
+	// One after the other: each keeps all processors busy.
+	for i, count := 0, (all.size()+perWorker-1)/perWorker; i < count && background.Err() == nil; i++ {
+		started := make(chan struct{})
+		f.workers.Go(func() { f.keep(background, all.part(i, count), progress, sync.OnceFunc(func() { close(started) })) })
+		<-started
+	}
+	if ctx.Err() != nil || f.Serving() == 0 {
+		f.Close()
+		return nil, errors.Join(ctx.Err(), errors.New("the fleet did not start"))
+	}
+	return f, nil
+}
+
+const failed = "failed"
+
+var onlyEth0 = []inventory.Interface{{Name: "eth0", LinuxName: "eth0"}}
+
+func (p *Plan) prepareHost() error {
+	if p.Routed {
+		if !netns.Capable(unix.CAP_NET_ADMIN) || !netns.Capable(unix.CAP_SYS_ADMIN) {
+			return errors.New("--routed needs root, with the capabilities NET_ADMIN and SYS_ADMIN")
+		} else if text, _ := os.ReadFile("/proc/sys/net/ipv4/ip_forward"); strings.TrimSpace(string(text)) != "1" {
+			return errors.New("--routed needs this namespace to forward: set the sysctl net.ipv4.ip_forward to 1")
+		}
+		return nil
+	}
+	own, err := netns.Own()
+	if err != nil {
+		return err
+	}
+	defer own.Close()
+	// Each link with IPv6 makes the kernel walk the routes of all the others.
+	_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0o644) // a kernel may have no IPv6
+	return own.AddAddress(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}, netip.PrefixFrom(Host.Addr(), Host.Addr().BitLen()), false)
+}
+
+// keep runs a worker, and again if it dies.
+func (f *Fleet) keep(ctx context.Context, devices span, progress, started func()) {
+	defer started()
+	logger := f.plan.Template.Logger.With("first", f.plan.name(devices.First), "last", f.plan.name(devices.End-1))
+	for attempt := 0; ; attempt++ {
+		err := f.runWorker(ctx, devices, progress, started)
+		if ctx.Err() != nil {
+			return
+		}
+		for number := devices.First; number < devices.End; number++ {
+			f.note(report{Number: number})
+		}
+		if f.announce(); attempt == restarts {
+			logger.Error("a worker has died too often; its devices stay away", "error", err)
+			return
+		}
+		logger.Error("a worker has died; its devices start again", "error", err)
+		progress = func() {}
+	}
+}
+
+func (f *Fleet) runWorker(ctx context.Context, devices span, progress, started func()) error {
+	text, _ := json.Marshal(devices) // two numbers
+	reports, out := io.Pipe()
+	cmd := process.Command(ctx, append([]string{"/proc/self/exe"}, os.Args[1:]...)...)
+	cmd.Args[0], cmd.Env = os.Args[0], append(os.Environ(), workerVariable+"="+string(text))
+	cmd.Stdin, cmd.Stdout, cmd.WaitDelay, cmd.SysProcAttr.Setpgid = nil, out, time.Minute, true // Ctrl-C is for the fleet, which then stops it
+	var reading sync.WaitGroup
+	reading.Go(func() {
+		decoder := json.NewDecoder(reports)
+		for left := devices.size(); left > 0; left-- {
+			var r report
+			if decoder.Decode(&r) != nil {
+				return
+			}
+			f.note(r)
+			progress()
+		}
+		f.announce()
+		started()
+	})
+	defer reading.Wait()
+	status, err := process.Place{}.Run(cmd, nil)
+	return errors.Join(err, out.Close(), fmt.Errorf("exit status %d", status))
+}
+
+// loggedFailures is how many failures are told one by one. The rest most likely have the same cause.
+const loggedFailures = 10
+
+func (f *Fleet) note(r report) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n := &f.inventory.Nodes[r.Number-f.plan.span().First]
+	if n.Role, n.Namespace, n.Port = "device", r.Namespace, r.Port; r.Namespace == "" {
+		n.Role = failed
+	}
+	if n.User, n.Password = f.plan.Template.User, f.plan.Template.Password; r.Error == "" {
+		return
+	}
+	if f.failures++; f.failures <= loggedFailures {
+		f.plan.Template.Logger.Error("a device cannot start", "device", n.Name, "error", r.Error)
+	}
+}
+
+func (f *Fleet) announce() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.changed != nil {
+		f.changed(&f.inventory)
+	}
+}
+
+// Follow calls changed now, and whenever a worker has died or is back. The inventory is valid only during the call.
+func (f *Fleet) Follow(changed func(*inventory.Inventory)) {
+	f.mu.Lock()
+	f.changed = changed
+	f.mu.Unlock()
+	f.announce()
+}
+
+// Serving counts the devices that serve.
+func (f *Fleet) Serving() (count int) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	for _, n := range f.inventory.Nodes {
+		if n.Role != failed {
+			count++
+		}
+	}
+	return count
+}
+
+// Close stops the devices, and waits for the workers.
+func (f *Fleet) Close() {
+	f.stop()
+	f.workers.Wait()
+}
