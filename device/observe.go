@@ -13,7 +13,10 @@ type Notification struct{ m publisher.Message }
 func (n Notification) Time() time.Time { return n.m.Time() }
 
 // Name returns its name, without the module.
-func (n Notification) Name() string { return n.m.Event().Node.Schema().Name }
+func (n Notification) Name() string {
+	path := n.m.Event().Path()
+	return path[len(path)-1].Node.Name
+}
 
 // Subscription returns the subscription of an update or a state change. It is 0 for an event.
 func (n Notification) Subscription() uint32 { return uint32(n.m.Subscription) }

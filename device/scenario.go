@@ -17,7 +17,7 @@ import (
 // A stage is a device as its scenario sees it, from one boot to the next.
 type stage struct{ d *Device }
 
-func (s stage) Publish(e *publisher.Event, streams []string, _ time.Time) error {
+func (s stage) Publish(events []*publisher.Event, streams []string, _ time.Time) error {
 	var outlet publisher.Outlet
 	if err := s.d.use(func(b *boot) (err error) {
 		outlet, err = b.publisher.Outlet(streams...)
@@ -27,9 +27,9 @@ func (s stage) Publish(e *publisher.Event, streams []string, _ time.Time) error 
 	}
 	// Outside use, so that a receiver that does not read cannot hold up a reboot.
 	if s.d.scenario.Patient() {
-		_ = outlet.PublishPatiently(s.d.life, e) // it fails only when the device is closed
+		_ = outlet.PublishPatiently(s.d.life, events...) // it fails only when the device is closed
 	} else {
-		outlet.Publish(e)
+		outlet.Publish(events...)
 	}
 	return nil
 }

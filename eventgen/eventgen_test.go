@@ -30,7 +30,7 @@ func load(tb testing.TB, text string) (*Scenario, error) {
 func play(t *testing.T, s *Scenario, seed uint64) (played []string) {
 	var began time.Time
 	s.Dry("r9", seed, tree.New(s.model.Schema.Root), tree.New(s.model.Schema.Root), func(e *publisher.Event, _ []string, due time.Time) error {
-		played = append(played, fmt.Sprint(due.Sub(began), " ", e.Node.Get("message").Text()))
+		played = append(played, fmt.Sprint(due.Sub(began), " ", e.Tree().Node.Get("message").Text()))
 		return nil
 	}).Rush(t.Context(), began, time.Minute, slog.New(slog.NewTextHandler(failing{t}, nil)))
 	return played

@@ -1,6 +1,7 @@
 package eventgen
 
 import (
+	"cmp"
 	"slices"
 	"sync/atomic"
 
@@ -9,33 +10,27 @@ import (
 	"github.com/pushlab/pushlab/internal/tree"
 )
 
-// A mould makes events from one that was validated whole, by putting other values into its leaves. That is
+// A mould makes events from one that was validated whole, by checking only the new values against their types. That is
 // enough for a top-level notification whose constraints read no value, and whose values all stand in its own leaves.
 type mould struct {
-	first  tree.Message
-	leaves []*template
-	places []int // of the leaves, among the notification's children
+	*tree.Mould // nil where it is not enough
+	leaves      []*template
 }
 
 // eventAction raises the events of a template, by a mould once there is one.
 func (s *Scenario) eventAction(t *template, streams []string) action {
-	var shape atomic.Pointer[mould]
-	var unfit atomic.Bool
+	var known atomic.Pointer[mould]
 	return func(m *moment) error {
-		if known := shape.Load(); known != nil {
-			// What is wrong with a value is left to the long way, which says where.
-			if message, ok := known.cast(s.model.Schema, m.drawn); ok {
-				return m.publish(publisher.NewEvent(message), streams)
-			}
+		// What is wrong with a value is left to the long way, which says where.
+		if e := known.Load().cast(m.drawn); e != nil {
+			return m.publish(e, streams)
 		}
 		message, err := m.decode(t.fill(m.drawn))
 		if err != nil {
 			return err
 		}
-		if !unfit.Load() && shape.Load() == nil {
-			made := s.mouldOf(t, message)
-			shape.Store(made)
-			unfit.Store(made == nil)
+		if known.Load() == nil {
+			known.Store(s.mouldOf(t, message))
 		}
 		return m.publish(publisher.NewEvent(message), streams)
 	}
@@ -45,33 +40,38 @@ func (t *template) varies() bool {
 	return len(t.slots) > 0 || slices.ContainsFunc(t.children, (*template).varies)
 }
 
-// mouldOf returns nil if the template's events must each be validated whole.
 func (s *Scenario) mouldOf(t *template, first tree.Message) *mould {
-	if len(first.Path) != 1 || len(t.slots) > 0 || s.model.Rules.ReadsValues(first.Node.Schema()) {
-		return nil
+	if len(first.Path) != 1 || len(t.slots) > 0 || len(first.Node.Children()) == 0 || s.model.Rules.ReadsValues(first.Node.Schema()) {
+		return &mould{}
 	}
-	m := &mould{first: first}
+	templates := map[*schema.Node]*template{}
+	var leaves []*schema.Node
 	for _, child := range t.children {
 		if !child.varies() {
 			continue
 		}
 		leaf, err := tree.Decoder{Schema: s.model.Schema}.Child(first.Node.Schema(), &child.element, nil)
 		if err != nil || leaf.Kind != schema.Leaf {
-			return nil
+			return &mould{}
 		}
-		m.leaves, m.places = append(m.leaves, child), append(m.places, slices.Index(first.Node.Children(), first.Node.Child(leaf)))
+		templates[leaf], leaves = child, append(leaves, leaf)
+	}
+	slices.SortFunc(leaves, func(a, b *schema.Node) int { return cmp.Compare(a.Index, b.Index) })
+	m := &mould{Mould: tree.NewMould(s.model.Schema, first, leaves)}
+	for _, leaf := range leaves {
+		m.leaves = append(m.leaves, templates[leaf])
 	}
 	return m
 }
 
-func (m *mould) cast(s *schema.Schema, drawn []string) (message tree.Message, ok bool) {
-	values := make([]schema.Value, 0, 8)
-	for i, t := range m.leaves {
-		v, err := s.Parse(m.first.Node.Children()[m.places[i]].Schema(), schema.Lexical{Text: t.text(drawn), Form: schema.Plain})
-		if err != nil {
-			return message, false
-		}
-		values = append(values, v)
+// cast returns nil if there is no mould, or a value does not fit.
+func (m *mould) cast(drawn []string) *publisher.Event {
+	if m == nil || m.Mould == nil {
+		return nil
 	}
-	return m.first.WithValues(m.places, values), true
+	texts := make([]string, 0, 8)
+	for _, t := range m.leaves {
+		texts = append(texts, t.text(drawn))
+	}
+	return publisher.CastEvent(m.Mould, texts)
 }

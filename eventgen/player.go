@@ -2,12 +2,12 @@ package eventgen
 
 import (
 	"cmp"
-	"container/heap"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"sync/atomic"
 	"time"
@@ -27,6 +27,12 @@ type Player struct {
 	references func(tree.Tops) *tree.Node
 	rehearsing bool
 
+	// held are events that go out together, on heldStreams. Only Run holds any back, and never across a wait or another kind of step.
+	holding     bool
+	held        []*publisher.Event
+	heldStreams []string
+	moment      moment
+
 	agenda  agenda
 	planned int
 	warned  map[string]bool
@@ -40,7 +46,7 @@ func (s *Scenario) Player(device string, seed uint64, stage Stage) *Player {
 	p := &Player{scenario: s, device: device, stage: stage, references: stage.State, warned: map[string]bool{}, filled: map[int]uint64{}}
 	for i, src := range s.sources {
 		// Each source has its own generator, so that editing one leaves the others' events alone.
-		p.planRound(&round{source: src, random: rand.New(rand.NewPCG(seed, uint64(i)))})
+		p.planRound(&round{series: &series{source: src, random: rand.New(rand.NewPCG(seed, uint64(i)))}})
 	}
 	return p
 }
@@ -48,27 +54,30 @@ func (s *Scenario) Player(device string, seed uint64, stage Stage) *Player {
 // Rebooted says that the device has lost its state. It is safe for concurrent use.
 func (p *Player) Rebooted() { p.boots.Add(1) }
 
-// A round is one pass through a source's steps.
-type round struct {
+// A series is the rounds of one source for one player.
+type series struct {
 	*source
 	random *rand.Rand
+	latest []string // the values of the round that began last
+	spare  *round   // one that is over
+}
+
+// A round is one pass through a source's steps.
+type round struct {
+	*series
 	number int
 	// These count from the source's start: this round, and the one before.
 	began, last time.Duration
 	drawn       []string
 }
 
-// An item is the next step of a round.
-type item struct {
-	at    time.Duration
-	order int
-	round *round
-	step  int
-}
-
 // planRound plans the round after previous, if there is one.
 func (p *Player) planRound(previous *round) {
-	r := &round{source: previous.source, random: previous.random, number: previous.number + 1, last: previous.began, drawn: previous.drawn}
+	r := previous.spare
+	if previous.spare = nil; r == nil {
+		r = new(round)
+	}
+	*r = round{series: previous.series, number: previous.number + 1, last: previous.began, drawn: r.drawn}
 	if r.pace != nil {
 		r.began = r.pace(previous.number, r.last, r.random)
 	}
@@ -79,38 +88,71 @@ func (p *Player) planRound(previous *round) {
 
 func (p *Player) plan(r *round, step int) {
 	p.planned++
-	heap.Push(&p.agenda, item{r.start + r.began + r.steps[step].offset, p.planned, r, step})
+	p.agenda.add(item{r.start + r.began + r.steps[step].offset, p.planned, r, step})
 }
 
 // begin draws a round's values, and reports whether it has all of them.
 func (p *Player) begin(r *round) bool {
-	previous, complete := r.drawn, true
-	r.drawn = append(make([]string, 0, len(builtinValues)+len(r.values)), p.device, "", strconv.Itoa(r.number))
+	complete := true
+	if r.drawn = append(r.drawn[:0], p.device, "", ""); r.saysNumber {
+		r.drawn[2] = strconv.Itoa(r.number)
+	}
 	for _, v := range r.values {
 		d := draw{random: r.random, number: r.number, stage: p.stage}
-		if previous != nil {
-			d.previous = previous[len(r.drawn)]
+		if r.latest != nil {
+			d.previous = r.latest[len(r.drawn)]
 		}
 		text, found := v(d)
 		r.drawn, complete = append(r.drawn, text), complete && found
 	}
+	r.latest = append(r.latest[:0], r.drawn...)
 	p.planRound(r)
 	return complete
 }
 
 // next plays the earliest step. The scenario began at a time.
 func (p *Player) next(began time.Time) (*step, error) {
-	due := heap.Pop(&p.agenda).(item)
+	due := p.agenda.take()
 	r, st := due.round, &due.round.steps[due.step]
 	if due.step == 0 && !p.begin(r) {
 		return st, nil
 	}
 	if due.step+1 < len(r.steps) {
 		p.plan(r, due.step+1)
+	} else {
+		r.spare = r
 	}
-	now := began.Add(due.at)
-	r.drawn[1] = schema.FormatTime(now)
-	return st, st.act(&moment{p, r, now})
+	if p.moment = (moment{p, r, began.Add(due.at)}); r.saysNow {
+		r.drawn[1] = schema.FormatTime(p.moment.now)
+	}
+	if st.onlyRaises {
+		return st, st.act(&p.moment)
+	}
+	p.release()
+	defer p.release()
+	return st, st.act(&p.moment)
+}
+
+// batch is how many events of a fast source take the publisher's lock together.
+const batch = 128
+
+func (m *moment) publish(e *publisher.Event, streams []string) error {
+	if !m.holding {
+		return m.stage.Publish([]*publisher.Event{e}, streams, m.now)
+	}
+	if len(m.held) == batch || !slices.Equal(streams, m.heldStreams) {
+		m.release()
+	}
+	m.held, m.heldStreams = append(m.held, e), streams
+	return nil
+}
+
+func (p *Player) release() {
+	if len(p.held) > 0 {
+		_ = p.stage.Publish(p.held, p.heldStreams, p.moment.now) // the streams exist, so it can only be away
+		clear(p.held)
+		p.held = p.held[:0]
+	}
 }
 
 func (p *Player) play(began time.Time, logger *slog.Logger) {
@@ -133,10 +175,16 @@ var ErrAway = errors.New("the device is rebooting")
 
 // Run plays the scenario until it is over or ctx is done. A step that fails is skipped, with a warning.
 func (p *Player) Run(ctx context.Context, began time.Time, logger *slog.Logger) {
+	p.holding = true
 	for len(p.agenda) > 0 && ctx.Err() == nil {
+		for elapsed, left := time.Since(began), batch; left > 0 && len(p.agenda) > 0 && p.agenda[0].at <= elapsed; left-- {
+			p.play(began, logger)
+		}
+		if p.release(); len(p.agenda) == 0 {
+			return
+		}
 		wait := p.agenda[0].at - time.Since(began)
 		if wait <= 0 {
-			p.play(began, logger)
 			continue
 		}
 		select {
@@ -184,19 +232,4 @@ func (s *Scenario) rehearse(name string) error {
 		}
 	}
 	return s.rehearseReplies(name)
-}
-
-// An agenda is a heap of items, the earliest first.
-type agenda []item
-
-func (a agenda) Len() int      { return len(a) }
-func (a agenda) Swap(i, j int) { a[i], a[j] = a[j], a[i] }
-func (a agenda) Less(i, j int) bool {
-	return a[i].at < a[j].at || a[i].at == a[j].at && a[i].order < a[j].order
-}
-func (a *agenda) Push(x any) { *a = append(*a, x.(item)) }
-func (a *agenda) Pop() any {
-	last := (*a)[len(*a)-1]
-	*a = (*a)[:len(*a)-1]
-	return last
 }

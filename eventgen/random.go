@@ -62,7 +62,7 @@ func (s *Scenario) readRandomEvent(n yamlfile.Node, streams []string) action {
 		if err != nil {
 			return skipped{kind.String(), fmt.Errorf("cannot make up %s: %w", kind, err)}
 		}
-		return m.stage.Publish(publisher.NewEvent(message), streams, m.now)
+		return m.publish(publisher.NewEvent(message), streams)
 	}
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/schema"
 	"github.com/pushlab/pushlab/internal/spelling"
+	"github.com/pushlab/pushlab/internal/xmldom"
 	"github.com/pushlab/pushlab/internal/yamlfile"
 )
 
@@ -94,7 +95,7 @@ func Load(model *modules.Model, name string, readFile func(string) ([]byte, erro
 		s.readStream(n)
 	}
 	if steps := s.readSteps(root.Get("timeline"), builtinValues); steps != nil {
-		s.sources = append(s.sources, &source{count: 1, until: never, steps: steps, timeline: true})
+		s.sources = append(s.sources, &source{count: 1, until: never, steps: steps, timeline: true, saysNumber: true, saysNow: true})
 	}
 	for _, n := range root.Get("sources").List() {
 		s.sources = append(s.sources, s.readSource(n))
@@ -147,6 +148,8 @@ type source struct {
 	values       []value
 	steps        []step
 	timeline     bool
+	// These say whether its steps use ${n} and ${now}, which take time to write out.
+	saysNumber, saysNow bool
 }
 
 func (s *Scenario) readSource(n yamlfile.Node) *source {
@@ -165,7 +168,25 @@ func (s *Scenario) readSource(n yamlfile.Node) *source {
 	if src.steps = s.readSteps(n.Get("steps"), names); src.steps == nil {
 		n.Fail("a source needs steps")
 	}
+	src.saysNumber, src.saysNow = mentions(n.Get("steps"), "${n}", 0), mentions(n.Get("steps"), "${now}", 0)
 	return src
+}
+
+func mentions(n yamlfile.Node, text string, depth int) bool {
+	switch {
+	case depth > 2*xmldom.DefaultDepth:
+		return true // the steps have been refused
+	case n.IsList():
+		return slices.ContainsFunc(n.List(), func(item yamlfile.Node) bool { return mentions(item, text, depth+1) })
+	case !n.IsMap():
+		return strings.Contains(n.Text(), text)
+	}
+	for _, value := range n.Pairs() {
+		if mentions(value, text, depth+1) {
+			return true
+		}
+	}
+	return false
 }
 
 // Past returns the scenario that fills History. It has no timeline, which counts from the start.

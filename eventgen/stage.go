@@ -1,6 +1,7 @@
 package eventgen
 
 import (
+	"errors"
 	"time"
 
 	"github.com/pushlab/pushlab/internal/datastore"
@@ -11,8 +12,8 @@ import (
 
 // A Stage is what a scenario acts on. Package device provides it.
 type Stage interface {
-	// Publish raises an event, which is due at a time.
-	Publish(e *publisher.Event, streams []string, due time.Time) error
+	// Publish raises events, the last of which is due at a time. It does not keep the slice.
+	Publish(events []*publisher.Event, streams []string, due time.Time) error
 	// State reads the operational datastore.
 	State(tree.Tops) *tree.Node
 	Running() *tree.Node
@@ -33,8 +34,11 @@ type memory struct {
 	publish       func(e *publisher.Event, streams []string, due time.Time) error
 }
 
-func (m *memory) Publish(e *publisher.Event, streams []string, due time.Time) error {
-	return m.publish(e, streams, due)
+func (m *memory) Publish(events []*publisher.Event, streams []string, due time.Time) (err error) {
+	for _, e := range events {
+		err = errors.Join(err, m.publish(e, streams, due))
+	}
+	return err
 }
 
 func (m *memory) State(tree.Tops) *tree.Node { return m.root }

@@ -16,6 +16,8 @@ type step struct {
 	offset time.Duration // from the beginning of the round
 	line   int
 	act    action
+	// onlyRaises says that it has no effect but its event.
+	onlyRaises bool
 }
 
 // An action is what a step does.
@@ -40,7 +42,7 @@ func (s *Scenario) readSteps(list yamlfile.Node, names []string) (steps []step) 
 		} else {
 			offset = min(at+n.Get("after").Duration(0), never)
 		}
-		steps = append(steps, step{offset, n.Line(), s.readAction(n, names)})
+		steps = append(steps, step{offset, n.Line(), s.readAction(n, names), n.Get("event").Present()})
 	}
 	return steps
 }
@@ -95,10 +97,6 @@ func (m *moment) decode(e *xmldom.Element) (tree.Message, error) {
 		err = model.Rules.Message(message, m.references)
 	}
 	return message, err
-}
-
-func (m *moment) publish(e *publisher.Event, streams []string) error {
-	return m.stage.Publish(e, streams, m.now)
 }
 
 func (s *Scenario) readFault(n yamlfile.Node, names []string) action {

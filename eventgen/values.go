@@ -82,6 +82,9 @@ func precision(numbers ...yamlfile.Node) (digits int) {
 }
 
 func format(v float64, digits int) string {
+	if digits == 0 && math.Abs(v) < 1<<62 {
+		return strconv.FormatInt(int64(math.Round(v)), 10) // many times faster
+	}
 	scale := math.Pow10(digits)
 	return strconv.FormatFloat(math.Round(v*scale)/scale+0, 'f', digits, 64) // adding 0 turns -0 into 0
 }

@@ -121,7 +121,7 @@ func notificationRate(b *testing.B, source, filter string, subscribers, count in
 	}
 	r, event := startRouter(b, "--scenario", scenario), logEvent(lastText+"1")
 	defer r.signal(9)
-	defer time.AfterFunc(4*patience, func() { r.signal(9) }).Stop() // missing events would be waited for
+	defer time.AfterFunc(2*patience, func() { r.signal(9) }).Stop() // missing events would be waited for
 	var readers []io.Reader
 	for range subscribers {
 		readers = append(readers, rawSubscriber(b, r, filter))

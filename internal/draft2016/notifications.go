@@ -21,10 +21,11 @@ var (
 // Message returns a message as the dialect has it. Event records stay as they are.
 func (d *Dialect) Message(m publisher.Message) publisher.Message {
 	event := m.Event()
-	if event.Root.Schema() != d.Vocabulary.Root {
+	if event.Path()[0].Node.DataParent != d.Vocabulary.Root {
 		return m
 	}
-	n, name := event.Node, event.Node.Schema().Name
+	n := event.Tree().Node
+	name := n.Schema().Name
 	var b *tree.Builder
 	switch {
 	case name == "push-update":

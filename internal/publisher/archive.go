@@ -101,7 +101,7 @@ func (p *Publisher) load(log *replayLog, records [][]byte, logger *slog.Logger) 
 			event = NewEvent(m)
 		}
 		p.seq++
-		log.append(record{event, readTime(b), p.seq})
+		log.append(record{event: event, time: readTime(b), seq: p.seq})
 	}
 	if failure != nil {
 		logger.Warn("logged events that do not fit the loaded modules are not replayed", "example", failure)

@@ -148,7 +148,7 @@ func TestANamedFilterIsFollowedUntilItIsLost(t *testing.T) {
 		f.emit(2)
 		f.configure("")
 		f.emit(2)
-		modified := l.want("2 modified 3 terminated:filter-unavailable")[1].Event().Node
+		modified := l.want("2 modified 3 terminated:filter-unavailable")[1].Event().Tree().Node
 		if modified.Get("stream-subtree-filter") == nil || modified.Get("weighting").Text() != "7" || modified.Get("stream").Text() != "NETCONF" {
 			t.Errorf("got %s", modified)
 		}
@@ -225,7 +225,7 @@ func TestTheLogOutlivesARestartAndConfiguredReplayBeginsAtTheBoot(t *testing.T) 
 		f.configure("", subscription(1, netconf+`, "configured-replay": [null]`, 1))
 		f.count = 100
 		f.emit(1)
-		started := f.answer(1).want("started 101 replay-completed")[0].Event().Node
+		started := f.answer(1).want("started 101 replay-completed")[0].Event().Tree().Node
 		if got := started.Get("replay-previous-event-time").Text(); got != last.UTC().Format("2006-01-02T15:04:05.000000Z") || started.Get("replay-start-time") == nil {
 			t.Errorf("got %s", started)
 		}

@@ -75,9 +75,9 @@ func (s *Sink) Send(e *Event, at time.Time) (sent bool) {
 		if r.heldByFeed {
 			r.resume()
 		}
-		rec := r.sub.p.newRecord(e)
-		if rec.time = at.UnixMicro(); r.state == active && !r.sub.late(rec) {
-			sent = r.enqueue(r.queue.message(rec, updateRecord))
+		rec := r.sub.p.newRecord(e, at)
+		if r.state == active && !r.sub.late(rec) {
+			sent = r.enqueue(r.queue.message(rec, updateRecord), false)
 		}
 	})
 	return sent

@@ -238,7 +238,7 @@ const all = 1 << 30
 
 // word is an event's number, or a state change's name and reason.
 func word(m publisher.Message) string {
-	n := m.Event().Node
+	n := m.Event().Tree().Node
 	if message := n.Get("message"); message != nil {
 		return message.Text()
 	}

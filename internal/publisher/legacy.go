@@ -20,7 +20,7 @@ func (l *Link) Create(input *tree.Node, subtree *tree.Subtree, expression func(x
 		return err
 	}
 	if subtree != nil {
-		t.filter = func(root *tree.Node) (bool, error) { return subtree.MatchesAll(root), nil }
+		t.filter = func(_ *xpath.Matcher, root *tree.Node) (bool, error) { return subtree.MatchesAll(root), nil }
 	} else if expression != nil {
 		var err error
 		if t.filter, err = xpathFilter(expression(p.recordLimits())); err != nil {

@@ -154,9 +154,8 @@ func (l *Link) Next(batch []Message, budget int) []Message {
 		for budget > 0 && skips < maxSkips && len(l.turn) > 0 {
 			q := l.turn[0]
 			if m, send := q.pop(); send {
-				size := m.event.size(m.Encoding)
-				batch, budget = append(batch, m), budget-size
-				l.served, q.served = q.served, q.served+float64(size)/float64(q.weight)
+				batch, budget = append(batch, m), budget-m.bytes
+				l.served, q.served = q.served, q.served+float64(m.bytes)/float64(q.weight)
 			} else {
 				skips++
 			}

@@ -81,6 +81,7 @@ type Publisher struct {
 	policy        *nacm.Policy
 	seq, bootSeq  uint64
 	lastID        ID
+	sieve         func() *sieve
 }
 
 // New returns a publisher, with the replay logs that the state folder holds.
@@ -89,7 +90,7 @@ func New(opts Options) (*Publisher, error) {
 		opts: opts, schema: cmp.Or(opts.Vocabulary, opts.Engine.Schema()), boot: opts.Now().Truncate(time.Microsecond), lastID: firstDynamicID - 1,
 		subscriptions: map[ID]*subscription{}, links: map[*Link]bool{}, routes: map[routeKey]*Route{},
 	}
-	p.room = sync.NewCond(&p.mu)
+	p.room, p.sieve = sync.NewCond(&p.mu), sync.OnceValue(func() *sieve { return new(sieve) })
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	p.config.Store(tree.New(p.schema.Root))
 	if err := p.openStreams(); err != nil {
@@ -169,9 +170,9 @@ func stop(slot **time.Timer) {
 	}
 }
 
-func (p *Publisher) newRecord(e *Event) record {
+func (p *Publisher) newRecord(e *Event, at time.Time) record {
 	p.seq++
-	return record{e, p.opts.Now().UnixMicro(), p.seq}
+	return record{event: e, time: at.UnixMicro(), seq: p.seq}
 }
 
 // A Budget caps the bytes in the queues of several publishers.

@@ -26,6 +26,7 @@ type queue struct {
 func (q *queue) follow(t *terms) { q.encoding, q.weight, q.parent = t.encoding, t.weight, t.parent }
 
 func (q *queue) message(rec record, kind messageKind) Message {
+	rec.bytes = rec.event.size(q.encoding)
 	return Message{rec, q.receiver.sub.id, q.encoding, q.enveloped, kind}
 }
 
@@ -61,7 +62,7 @@ func (q *queue) push(m Message) {
 		observe(m)
 	}
 	q.messages.push(m)
-	q.account(m.event.size(m.Encoding))
+	q.account(m.bytes)
 	q.link.wake(q)
 }
 
@@ -105,12 +106,12 @@ func (q *queue) pop() (m Message, send bool) {
 		}
 	} else {
 		m = q.messages.pop()
-		q.account(-m.event.size(m.Encoding))
+		q.account(-m.bytes)
 		q.replay.ahead = max(0, q.replay.ahead-1)
 	}
 	if m.kind == eventRecord {
 		// Rights are checked last, so that a change applies to the backlog too.
-		if r.lastTaken = m.seq; !q.link.rights.Notifies(m.event.Path) {
+		if r.lastTaken = m.seq; !q.link.rights.Notifies(m.event.Path()) {
 			r.excluded++
 			return m, false
 		}
@@ -131,7 +132,7 @@ func (q *queue) drop(unwanted func(Message) bool) {
 	var kept ring
 	for q.messages.count > 0 {
 		if m := q.messages.pop(); unwanted(m) {
-			q.account(-m.event.size(m.Encoding))
+			q.account(-m.bytes)
 		} else {
 			kept.push(m)
 		}

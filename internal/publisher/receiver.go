@@ -96,12 +96,12 @@ func (r *receiver) dismiss(last *Event) {
 // tell queues a state change notification, whatever the limits (RFC 8639, 2.7).
 func (r *receiver) tell(e *Event) {
 	if e != nil && r.queue != nil {
-		r.queue.push(r.queue.message(r.sub.p.newRecord(e), stateChange))
+		r.queue.push(r.queue.message(r.sub.p.newRecord(e, r.sub.p.opts.Now()), stateChange))
 	}
 }
 
 // offer is where each record of the stream arrives.
-func (r *receiver) offer(rec record) {
+func (r *receiver) offer(rec record, room bool) {
 	t := r.sub.terms
 	if r.state != active || t.late(rec) {
 		return
@@ -110,7 +110,7 @@ func (r *receiver) offer(rec record) {
 		r.queue.dropRecords()
 		r.suspend(UnsupportableVolume)
 	} else if r.passes(t, rec) {
-		r.enqueue(r.queue.message(rec, eventRecord))
+		r.enqueue(r.queue.message(rec, eventRecord), room)
 	}
 }
 
@@ -118,7 +118,7 @@ func (r *receiver) passes(t *terms, rec record) bool {
 	if t.filter == nil {
 		return true
 	}
-	match, err := t.filter(rec.event.Root)
+	match, err := r.sub.p.sieve().passes(t.filter, rec.event)
 	if err != nil && r.state == active {
 		r.suspend(InsufficientResources)
 	} else if !match {
@@ -127,8 +127,11 @@ func (r *receiver) passes(t *terms, rec record) bool {
 	return match
 }
 
-func (r *receiver) enqueue(m Message) bool {
-	reason := r.queue.overflow(m.event.size(m.Encoding))
+func (r *receiver) enqueue(m Message, room bool) bool {
+	var reason Reason
+	if !room {
+		reason = r.queue.overflow(m.bytes)
+	}
 	if most := r.queue.link.peer.MaxMessage; most > 0 && len(m.event.Encoded(m.Encoding)) > most {
 		reason = UnsupportableVolume // RFC 8639, 6
 	}

@@ -21,10 +21,14 @@ func (l *replayLog) append(rec record) {
 		return
 	}
 	l.archive.append(rec)
-	l.records = append(l.records, rec)
-	l.bytes += rec.event.size(XML)
+	if n := len(l.records); n == cap(l.records) && n > 256 {
+		// append alone would copy a full log four times for each time round.
+		l.records = append(make([]record, 0, n+n/2), l.records...)
+	}
+	rec.bytes = rec.event.size(XML)
+	l.records, l.bytes = append(l.records, rec), l.bytes+rec.bytes
 	for len(l.records) > l.limits.ReplayRecords || l.bytes > l.limits.ReplayBytes {
-		l.bytes -= l.records[0].event.size(XML)
+		l.bytes -= l.records[0].bytes
 		l.aged, l.records = record{time: l.records[0].time, seq: l.records[0].seq}, l.records[1:]
 	}
 }

@@ -174,7 +174,7 @@ func (route *Route) Restate(batch []Message) []Message {
 			continue
 		}
 		if started := route.p.event(r.sub.withTerms("subscription-started")); started != nil {
-			batch = append(batch, r.queue.message(route.p.newRecord(started), stateChange))
+			batch = append(batch, r.queue.message(route.p.newRecord(started, route.p.opts.Now()), stateChange))
 		}
 	}
 	return batch

@@ -102,12 +102,13 @@ func (p *Publisher) Notify(b *tree.Builder) {
 	}
 }
 
-// Publish puts events on the streams, in order. It never waits for a receiver.
+// Publish puts events on the streams, in order and with one eventTime. It never waits for a receiver.
 func (o Outlet) Publish(events ...*Event) {
 	o.lock(events)
 	defer o.unlock()
+	now := o.p.opts.Now()
 	for _, e := range events {
-		o.publish(e)
+		o.publish(o.p.newRecord(e, now), false)
 	}
 }
 
@@ -115,8 +116,8 @@ func (o Outlet) Publish(events ...*Event) {
 func (o Outlet) Backfill(e *Event, at time.Time) {
 	o.lock([]*Event{e})
 	defer o.unlock()
-	rec := o.p.newRecord(e)
-	rec.time, o.p.bootSeq = at.UnixMicro(), rec.seq
+	rec := o.p.newRecord(e, at)
+	o.p.bootSeq = rec.seq
 	for _, s := range o.streams {
 		s.log.append(rec)
 	}
@@ -133,13 +134,15 @@ func (p *Publisher) Blank() bool {
 func (o Outlet) PublishPatiently(ctx context.Context, events ...*Event) error {
 	o.lock(events)
 	defer o.unlock()
+	now := o.p.opts.Now()
 	for _, e := range events {
 		if o.crowded(e) {
 			if err := o.waitForRoom(ctx, e); err != nil {
 				return err
 			}
+			now = o.p.opts.Now()
 		}
-		o.publish(e)
+		o.publish(o.p.newRecord(e, now), true)
 	}
 	return nil
 }
@@ -159,15 +162,15 @@ func (o Outlet) unlock() {
 	o.p.mu.Unlock()
 }
 
-func (o Outlet) publish(e *Event) {
-	rec := o.p.newRecord(e)
+// With room, each receiver has been found to have it. The shared budget may run out on the way from the first to the last.
+func (o Outlet) publish(rec record, room bool) {
 	if observe := o.p.opts.Observe; observe != nil {
 		observe(Message{record: rec})
 	}
 	for _, s := range o.streams {
 		s.log.append(rec)
 		for _, r := range s.receivers {
-			r.offer(rec)
+			r.offer(rec, room)
 		}
 	}
 }

@@ -32,7 +32,7 @@ type terms struct {
 }
 
 // A filter decides about a whole record. A nil filter accepts all.
-type filter func(root *tree.Node) (bool, error)
+type filter func(m *xpath.Matcher, root *tree.Node) (bool, error)
 
 // A stream filter runs for each record and under the lock, on a tree that is
 // small, so it gets only a part of the steps that a datastore filter has.
@@ -134,7 +134,7 @@ func compileFilter(engine *xpath.Engine, limits xpath.Limits, holder *tree.Node)
 			return nil, errors.New("a subtree filter holds elements, not text; for XPath use stream-xpath-filter")
 		}
 		compiled := tree.CompileSubtree(engine.Schema(), content)
-		return func(root *tree.Node) (bool, error) { return compiled.Matches(root), nil }, nil
+		return func(_ *xpath.Matcher, root *tree.Node) (bool, error) { return compiled.Matches(root), nil }, nil
 	}
 	return nil, nil
 }
@@ -143,7 +143,7 @@ func xpathFilter(x *xpath.Expr, err error) (filter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return func(root *tree.Node) (bool, error) { return x.Bool(xpath.Root(root)) }, nil
+	return func(m *xpath.Matcher, root *tree.Node) (bool, error) { return m.Matches(x, root) }, nil
 }
 
 // late reports whether a record comes after the stop-time.

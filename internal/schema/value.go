@@ -205,8 +205,12 @@ func (t *Type) checkLength(text string, length int) error {
 
 func (t *Type) parseString(text string) (string, error) {
 	length := 0
-	for i, r := range text {
-		invalid := r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd")
+	for length < len(text) && text[length]-' ' < utf8.RuneSelf-' ' { // printable ASCII, which most text is
+		length++
+	}
+	rest := text[length:]
+	for i, r := range rest {
+		invalid := r == utf8.RuneError && !strings.HasPrefix(rest[i:], "\ufffd")
 		if r < ' ' && r != '\t' && r != '\n' && r != '\r' || r == 0xFFFE || r == 0xFFFF || invalid {
 			return "", fmt.Errorf("a string cannot hold the character %U (RFC 7950, 9.4)", r)
 		}

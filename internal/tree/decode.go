@@ -290,18 +290,3 @@ func (d Decoder) Notification(e *xmldom.Element) (Message, error) {
 	}
 	return d.Message(inner, path)
 }
-
-// WithValues returns a top-level message with other values in the leaves at some places among its children.
-func (m Message) WithValues(places []int, values []schema.Value) Message {
-	// Few allocations, since a fast scenario spends its time here and the collector on what is made here.
-	nodes, pointers := make([]Node, 2+len(places)), make([]*Node, 1+len(m.Node.children))
-	root, node := &nodes[0], &nodes[1]
-	root.schema, root.children, pointers[0] = m.Root.schema, pointers[:1:1], node
-	node.schema, node.children = m.Node.schema, pointers[1:]
-	copy(node.children, m.Node.children)
-	for i, place := range places {
-		nodes[2+i] = Node{schema: node.children[place].schema, value: values[i]}
-		node.children[place] = &nodes[2+i]
-	}
-	return Message{root, node, m.Path}
-}

@@ -24,11 +24,19 @@ func isNameChar(r rune) bool {
 // AppendText appends s as character data. What XML cannot carry becomes U+FFFD.
 func AppendText(b []byte, s string) []byte { return appendEscaped(b, s, false) }
 
+// plain marks the bytes that are never escaped.
+var plain = func() (table [256]bool) {
+	for c := ' '; c < utf8.RuneSelf; c++ {
+		table[c] = c != '&' && c != '<' && c != '>' && c != '"'
+	}
+	return table
+}()
+
 func appendEscaped(b []byte, s string, attribute bool) []byte {
 	copied := 0
 	for i := 0; i < len(s); {
 		c, size := s[i], 1
-		if c > '>' && c < utf8.RuneSelf {
+		if plain[c] {
 			i++
 			continue
 		}

@@ -94,7 +94,7 @@ func (r *run) inOrder(nodes []*Cursor) []*Cursor {
 func (r *run) appendAll(out []*Cursor, parent *Cursor, child *tree.Node) []*Cursor {
 	r.spend(child.Len())
 	if child != nil && !child.Schema().Repeats() {
-		return append(out, parent.Down(tree.Entry{Node: child}))
+		return append(out, r.down(parent, tree.Entry{Node: child}))
 	}
 	return appendEntries(out, parent, child)
 }

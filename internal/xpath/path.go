@@ -96,15 +96,15 @@ func (p *path) follow(c context, steps []step) []*Cursor {
 	case p.start != nil:
 		nodes = p.start.nodes(c)
 	case p.absolute:
-		nodes = []*Cursor{p.root(c.node)}
+		nodes = append(c.list(), p.root(c.node))
 	default:
-		nodes = []*Cursor{c.node}
+		nodes = append(c.list(), c.node)
 	}
 	// While no node lies inside another, their children come out in document order.
 	flat := len(nodes) <= 1
 	for i := range steps {
 		s := &steps[i]
-		var next []*Cursor
+		next := c.list()
 		for _, node := range nodes {
 			c.spend(1)
 			before := len(next)

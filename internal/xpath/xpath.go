@@ -107,10 +107,11 @@ func (e *Engine) compile(parsed syntax.Expr, n *names, steps int) (x *Expr, err 
 // SelectsNodes reports whether the expression's result is a node-set.
 func (x *Expr) SelectsNodes() bool { return x.value.kind == syntax.NodeSet }
 
-func (x *Expr) start(at *Cursor) context {
-	r := &run{engine: x.engine, left: x.steps, budget: x.steps, defaults: x.names.module != nil}
-	return r.at(at)
+func (x *Expr) newRun() run {
+	return run{engine: x.engine, left: x.steps, budget: x.steps, defaults: x.names.module != nil}
 }
+
+func (x *Expr) start(at *Cursor) context { return new(x.newRun()).at(at) }
 
 // Bool evaluates the expression at a node and converts the result to a boolean.
 func (x *Expr) Bool(at *Cursor) (result bool, err error) {
@@ -171,6 +172,7 @@ type run struct {
 	left, budget int
 	defaults     bool
 	deciding     []*schema.Node // nodes whose when conditions are being evaluated
+	scratch      *Matcher       // or nil
 }
 
 type context struct {

@@ -219,7 +219,7 @@ func (f *fixture) want(want ...string) {
 	f.t.Helper()
 	var got []string
 	for _, m := range f.take() {
-		got = append(got, summary(m.Event().Node))
+		got = append(got, summary(m.Event().Tree().Node))
 	}
 	if strings.Join(got, " | ") != strings.Join(want, " | ") {
 		f.t.Fatalf("got  %q\nwant %q", got, want)

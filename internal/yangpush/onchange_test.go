@@ -90,7 +90,7 @@ func TestChangesDuringASuspensionComeAfterIt(t *testing.T) {
 		got := f.take()
 		n, last := len(got)-3, ""
 		for _, m := range got[n:] {
-			last += summary(m.Event().Node) + ";"
+			last += summary(m.Event().Tree().Node) + ";"
 		}
 		if want := fmt.Sprintf("suspended unsupportable-volume;resumed;#%d replace:a/description[49];", n); last != want {
 			t.Errorf("got %q, want %q", last, want)
