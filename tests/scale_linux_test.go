@@ -109,7 +109,26 @@ func (f *fleet) load(over time.Duration) float64 {
 	return (f.total(seconds) - before) / over.Seconds()
 }
 
-func BenchmarkFleet(b *testing.B) {
+func (f *fleet) resident() float64 {
+	return f.total(func(pid int) float64 { return kibibytes(f.tb, fmt.Sprintf("/proc/%d/status", pid), "VmRSS") })
+}
+
+func BenchmarkIdleFleet(b *testing.B) {
+	count := scaled(1000)
+	for b.Loop() {
+		f := startFleet(b, count)
+		f.each(func(_ int, c *netconf.Client) error {
+			_, err := c.Call(b.Context(), establish(syslog))
+			return err
+		})
+		// Longer than the two minutes after which Go collects garbage unasked.
+		b.ReportMetric(100*f.load(time.Duration(scaled(130))*time.Second), "%core")
+		b.ReportMetric(f.resident()/float64(count), "KiB/device")
+		f.signal(syscall.SIGTERM)
+	}
+}
+
+func BenchmarkFleetStart(b *testing.B) {
 	for _, size := range []int{100, 1000, 10_000} {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
 			count := scaled(size)
@@ -121,21 +140,11 @@ func BenchmarkFleet(b *testing.B) {
 				f := startFleet(b, count)
 				f.each(func(_ int, c *netconf.Client) error { return c.Close() })
 				ours := time.Since(began).Seconds()
-				resident := func() float64 {
-					return f.total(func(pid int) float64 { return kibibytes(b, fmt.Sprintf("/proc/%d/status", pid), "VmRSS") }) / float64(count)
-				}
 				b.ReportMetric(ours, "s")
 				b.ReportMetric(bare, "bare-s")
 				b.ReportMetric(ours/bare, "times-bare")
-				b.ReportMetric(resident(), "KiB/device")
+				b.ReportMetric(f.resident()/float64(count), "KiB/device")
 				b.ReportMetric((kernelMemory(b)-kernel)/float64(count), "kernel-KiB/device")
-				f.each(func(_ int, c *netconf.Client) error {
-					_, err := c.Call(b.Context(), establish(syslog))
-					return err
-				})
-				// Longer than the two minutes after which Go collects garbage unasked.
-				b.ReportMetric(100*f.load(time.Duration(scaled(map[int]int{100: 10, 1000: 130, 10_000: 30}[size]*10))*time.Second/10), "idle-%core")
-				b.ReportMetric(resident(), "subscribed-KiB/device")
 				f.signal(syscall.SIGTERM)
 			}
 		})

@@ -67,8 +67,8 @@ func (p *Publisher) restore(s *stream) error {
 		p.load(s.log, records[1:], a.logger)
 	}
 	a.created, a.last, a.records = s.log.created, s.log.aged.time, len(records)
-	if n := len(s.log.records); n > 0 {
-		a.last = s.log.records[n-1].time
+	if n := s.log.records.count; n > 0 {
+		a.last = s.log.records.at(n - 1).time
 	}
 	var err error
 	if records == nil {

@@ -30,7 +30,7 @@ func (q *queue) message(rec record, kind messageKind) Message {
 	return Message{rec, q.receiver.sub.id, q.encoding, q.enveloped, kind}
 }
 
-func (q *queue) empty() bool { return q.messages.count == 0 && len(q.replay.records) == 0 }
+func (q *queue) empty() bool { return q.messages.count == 0 && q.replay.records.count == 0 }
 
 // overflow returns why a message of this size does not fit. Any fits an empty queue.
 func (q *queue) overflow(size int) Reason {
@@ -75,19 +75,19 @@ func (q *queue) startReplay(r replay) {
 // replayLost reports whether all that is left to replay has aged out of the
 // log, so that this queue alone keeps it in memory.
 func (q *queue) replayLost() bool {
-	left := q.replay.records
-	return len(left) > 0 && q.replay.log.aged.seq > left[len(left)-1].seq
+	left := &q.replay.records
+	return left.count > 0 && q.replay.log.aged.seq > left.at(left.count-1).seq
 }
 
 // replayAgeing reports whether the log has begun to let go of what is left to replay.
 func (q *queue) replayAgeing() bool {
-	return len(q.replay.records) > 0 && q.replay.log.aged.seq >= q.replay.records[0].seq
+	return q.replay.records.count > 0 && q.replay.log.aged.seq >= q.replay.records.at(0).seq
 }
 
 // oldest returns the seq of the next message.
 func (q *queue) oldest() uint64 {
-	if len(q.replay.records) > 0 && q.replay.ahead == 0 {
-		return q.replay.records[0].seq
+	if q.replay.records.count > 0 && q.replay.ahead == 0 {
+		return q.replay.records.at(0).seq
 	}
 	return q.messages.front().seq
 }
@@ -95,10 +95,10 @@ func (q *queue) oldest() uint64 {
 // pop takes the next message of a queue that is not empty, and reports whether it is to be sent.
 func (q *queue) pop() (m Message, send bool) {
 	r := q.receiver
-	if left := q.replay.records; len(left) > 0 && q.replay.ahead == 0 {
+	if left := &q.replay.records; left.count > 0 && q.replay.ahead == 0 {
 		t := q.replay.terms
-		m = q.message(left[0], eventRecord)
-		if q.replay.records = left[1:]; len(left) == 1 {
+		m = q.message(*left.at(0), eventRecord)
+		if left.cut(1); left.count == 0 {
 			q.replay = replay{}
 		}
 		if r.lastTaken = m.seq; t.late(m.record) || !r.passes(t, m.record) {

@@ -240,7 +240,7 @@ func (l *Link) mayRead(s *stream) bool {
 }
 
 // startReplay queues records from the log, and the marker that ends them.
-func (r *receiver) startReplay(records []record) {
+func (r *receiver) startReplay(records tape) {
 	s := r.sub
 	r.queue.startReplay(replay{log: s.stream.log, records: records, terms: s.terms})
 	if s.kind == legacy {

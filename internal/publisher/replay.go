@@ -1,15 +1,13 @@
 package publisher
 
 import (
-	"slices"
 	"time"
 )
 
-// A replayLog holds a stream's latest records. Its slice is only appended to
-// and cut at the front, so a part of it is a snapshot that costs nothing.
+// A replayLog holds a stream's latest records.
 type replayLog struct {
 	limits  Limits
-	records []record
+	records tape
 	bytes   int
 	created int64
 	aged    record // the last one that left; without its event
@@ -21,15 +19,11 @@ func (l *replayLog) append(rec record) {
 		return
 	}
 	l.archive.append(rec)
-	if n := len(l.records); n == cap(l.records) && n > 256 {
-		// append alone would copy a full log four times for each time round.
-		l.records = append(make([]record, 0, n+n/2), l.records...)
-	}
 	rec.bytes = rec.event.size(XML)
-	l.records, l.bytes = append(l.records, rec), l.bytes+rec.bytes
-	for len(l.records) > l.limits.ReplayRecords || l.bytes > l.limits.ReplayBytes {
-		l.bytes -= l.records[0].bytes
-		l.aged, l.records = record{time: l.records[0].time, seq: l.records[0].seq}, l.records[1:]
+	l.records.add(rec)
+	for l.bytes += rec.bytes; l.records.count > l.limits.ReplayRecords || l.bytes > l.limits.ReplayBytes; l.records.cut(1) {
+		oldest := l.records.at(0)
+		l.bytes, l.aged.time, l.aged.seq = l.bytes-oldest.bytes, oldest.time, oldest.seq
 	}
 }
 
@@ -57,22 +51,18 @@ func (l *replayLog) earliest() time.Time {
 }
 
 // from returns the records from the first that wanted accepts, and the one before them.
-func (l *replayLog) from(wanted func(record) bool) (previous record, rest []record) {
-	i := slices.IndexFunc(l.records, wanted)
-	if i < 0 {
-		i = len(l.records)
+func (l *replayLog) from(wanted func(record) bool) (previous record, rest tape) {
+	for previous, rest = l.aged, l.records; rest.count > 0 && !wanted(*rest.at(0)); rest.cut(1) {
+		previous = *rest.at(0)
 	}
-	if previous = l.aged; i > 0 {
-		previous = l.records[i-1]
-	}
-	return previous, slices.Clip(l.records[i:])
+	return previous, rest
 }
 
 // A replay is the part of a log that a receiver has yet to get. It is read as
 // the connection has room, so it may be far larger than a queue.
 type replay struct {
 	log     *replayLog
-	records []record
+	records tape
 	terms   *terms // as they were when it began
 	ahead   int    // how many queued messages go before it
 }
