@@ -75,7 +75,22 @@ func (k *kernel) open() (err error) {
 	if k.vrfs, err = vrf.Open(k.base, k.Backend, k.Namespace == "", k.Logger); err != nil {
 		return err
 	}
-	return errors.Join(k.base.LoopbackUp(), k.watch(k.vrfs.Get("")), k.dropOldLoopbacks(), k.refresh())
+	if err := k.watch(k.vrfs.Get("")); err != nil {
+		return err
+	}
+	// A fleet does this thousands of times, so the links are read again only if something was done to them.
+	untouched := true
+	for _, l := range k.links {
+		if l.ours() { // left by a crash
+			untouched, err = false, errors.Join(err, k.base.LinkDel(l))
+		} else if l.loopback() && !l.enabled() {
+			untouched, err = false, errors.Join(err, k.base.LoopbackUp())
+		}
+	}
+	if untouched {
+		return k.show()
+	}
+	return errors.Join(err, k.refresh())
 }
 
 func (k *kernel) Apply(before, after *tree.Node) (undo func(), err error) {
@@ -274,7 +289,10 @@ func (k *kernel) Close() (err error) {
 		for _, t := range k.touched {
 			clear(t.adopted)
 		}
-		err = errors.Join(k.apply(k.config, tree.New(k.Schema.Root), false), k.vrfs.Close())
+		if len(k.settings)+len(k.routes)+len(k.touched) > 0 || len(k.vrfs.All()) > 1 {
+			err = k.apply(k.config, tree.New(k.Schema.Root), false)
+		}
+		err = errors.Join(err, k.vrfs.Close())
 	}
 	k.closed = true
 	for _, m := range k.monitors {

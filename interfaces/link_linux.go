@@ -94,16 +94,6 @@ func (k *kernel) reread(name string, in *vrf.Instance) (*link, error) {
 	return l, err
 }
 
-func (k *kernel) dropOldLoopbacks() error {
-	err := k.readLinks()
-	for _, l := range k.links {
-		if l.ours() {
-			err = errors.Join(err, l.in.Namespace.LinkDel(l))
-		}
-	}
-	return err
-}
-
 // touched records what the device has done to a link, so that it can take that back and no more.
 type touched struct {
 	// These are as the link was found.

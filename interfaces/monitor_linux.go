@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pushlab/pushlab/internal/guard"
-	"github.com/pushlab/pushlab/internal/netns"
 	"github.com/pushlab/pushlab/vrf"
 )
 
@@ -26,6 +25,7 @@ func (m *monitor) stop() {
 	}
 }
 
+// watch starts a monitor, and then reads the links, so that no change falls between.
 func (k *kernel) watch(in *vrf.Instance) error {
 	return in.Namespace.Do(func() error {
 		fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, unix.NETLINK_ROUTE)
@@ -37,9 +37,11 @@ func (k *kernel) watch(in *vrf.Instance) error {
 			return errors.Join(err, unix.Close(fd))
 		}
 		m := &monitor{os.NewFile(uintptr(fd), "netlink"), map[string]bool{}}
-		links, _ := netns.Dump(in.Namespace.LinkList) // without them, only a first brief flap is missed
-		for _, l := range links {
-			m.up[l.Attrs().Name] = carries(l.Attrs().RawFlags)
+		if err := k.readLinks(); err != nil {
+			return errors.Join(err, m.socket.Close())
+		}
+		for name, l := range k.links {
+			m.up[name] = l.in.Namespace == in.Namespace && carries(l.Attrs().RawFlags)
 		}
 		k.monitors[in.Name] = m
 		k.watchers.Go(func() {

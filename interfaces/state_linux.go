@@ -96,6 +96,11 @@ func (k *kernel) refresh() error {
 	if err := k.readLinks(); err != nil {
 		return err
 	}
+	return k.show()
+}
+
+// show is refresh for links that have just been read.
+func (k *kernel) show() error {
 	all := map[string]*status{}
 	for _, l := range k.links {
 		all[k.interfaceName(l)] = k.statusOf(l)

@@ -15,7 +15,7 @@ const declaration = `<?xml version="1.0" encoding="UTF-8"?>`
 
 // appendHello leaves the session-id out if it is 0, as a client does.
 func appendHello(b []byte, capabilities []string, session uint32) []byte {
-	b = append(b, declaration+`<hello xmlns="`+rpcerror.BaseNamespace+`"><capabilities>`...)
+	b = append(slices.Grow(b, 128*len(capabilities)), declaration+`<hello xmlns="`+rpcerror.BaseNamespace+`"><capabilities>`...)
 	for _, uri := range capabilities {
 		// One on each line: some clients find them with a pattern that is greedy.
 		b = xmldom.AppendLeaf(append(b, '\n'), "capability", uri)

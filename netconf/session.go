@@ -109,7 +109,7 @@ func (s *session) complain(err error) {
 func (s *session) greet() (ending, error) {
 	timer := time.AfterFunc(s.LoginTimeout, s.cancel)
 	hello := appendHello(nil, s.Model.Library.Capabilities, s.actor.Session)
-	_, err := s.channel.Write(framing.Append(nil, false, hello))
+	_, err := s.channel.Write(framing.Append(hello, false))
 	if err == nil {
 		hello, err = s.reader.ReadHello()
 	}

@@ -1,7 +1,9 @@
 package tests
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -14,7 +16,9 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/crypto/ssh"
 
+	"github.com/pushlab/pushlab/internal/framing"
 	"github.com/pushlab/pushlab/internal/netns"
 	"github.com/pushlab/pushlab/internal/testenv"
 	"github.com/pushlab/pushlab/netconf"
@@ -68,24 +72,56 @@ func startFleet(b *testing.B, devices int) *fleet {
 	return awaitFleet(p)
 }
 
-// each logs in to all devices, a few at a time.
-func (f *fleet) each(use func(i int, c *netconf.Client) error) {
-	nodes, turns := f.inventory().Nodes, make(chan struct{}, 8)
+// visit goes to all devices, a few at a time.
+func (f *fleet) visit(do func(i int, r *router) error) {
+	nodes, turns := f.inventory().Nodes, make(chan struct{}, 32)
 	var tasks sync.WaitGroup
 	for i, n := range nodes {
 		turns <- struct{}{}
 		tasks.Go(func() {
 			defer func() { <-turns }()
-			s, err := f.router(n).login(netconf.Login{})
-			if err == nil {
-				err = use(i, s.Client)
-			}
-			if err != nil {
+			if err := do(i, f.router(n)); err != nil {
 				f.tb.Errorf("%s: %v", n.Name, err)
 			}
 		})
 	}
 	tasks.Wait()
+}
+
+func (f *fleet) each(use func(i int, c *netconf.Client) error) {
+	f.visit(func(i int, r *router) error {
+		s, err := r.login(netconf.Login{})
+		if err != nil {
+			return err
+		}
+		return use(i, s.Client)
+	})
+}
+
+// readHello logs in and reads the hello with little work of its own, since it shares the processors with the fleet.
+func readHello(_ int, r *router) error {
+	conn, err := r.dial(r.tb.Context(), r.address)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	config := sshConfig()
+	config.KeyExchanges, config.HostKeyAlgorithms = []string{ssh.KeyExchangeCurve25519}, []string{ssh.KeyAlgoED25519}
+	client, _, _, err := ssh.NewClientConn(conn, r.address, config)
+	if err != nil {
+		return err
+	}
+	channel, _, err := client.OpenChannel("session", nil)
+	if err == nil {
+		_, err = channel.SendRequest("subsystem", false, ssh.Marshal(struct{ Name string }{"netconf"}))
+	}
+	if err != nil {
+		return err
+	}
+	if hello, err := framing.NewReader(channel, 1<<20).ReadHello(); !bytes.Contains(hello, []byte("<session-id>")) {
+		return errors.Join(errors.New("there is no hello"), err)
+	}
+	return nil
 }
 
 // total adds up a figure of the fleet's processes.
@@ -133,16 +169,21 @@ func BenchmarkFleetStart(b *testing.B) {
 		b.Run(fmt.Sprint(size), func(b *testing.B) {
 			count := scaled(size)
 			for b.Loop() {
-				settle(b)
-				bare := bareNamespaces(b, count)
+				var bare float64
+				if settle(b); size <= 1000 { // beyond that, IPv6 on the bare links takes the kernel many minutes
+					bare = bareNamespaces(b, count)
+				}
 				settle(b)
 				kernel, began := kernelMemory(b), time.Now()
 				f := startFleet(b, count)
-				f.each(func(_ int, c *netconf.Client) error { return c.Close() })
+				b.ReportMetric(time.Since(began).Seconds(), "s-to-ready")
+				f.visit(readHello)
 				ours := time.Since(began).Seconds()
 				b.ReportMetric(ours, "s")
-				b.ReportMetric(bare, "bare-s")
-				b.ReportMetric(ours/bare, "times-bare")
+				if bare > 0 {
+					b.ReportMetric(bare, "bare-s")
+					b.ReportMetric(ours/bare, "times-bare")
+				}
 				b.ReportMetric(f.resident()/float64(count), "KiB/device")
 				b.ReportMetric((kernelMemory(b)-kernel)/float64(count), "kernel-KiB/device")
 				f.signal(syscall.SIGTERM)

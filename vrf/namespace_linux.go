@@ -43,9 +43,6 @@ func Pinned(base *netns.Namespace) (map[string]string, error) {
 }
 
 func (n *namespaces) recover() error {
-	if !n.pin {
-		return nil
-	}
 	paths, err := Pinned(n.base)
 	for name, path := range paths {
 		if ns, failure := netns.Open(path); failure != nil {

@@ -37,9 +37,8 @@ type Set struct {
 	backend   backend
 }
 
-// Open takes charge of a namespace, and clears away the instances that a crashed
-// device left there. With pin, instances that are namespaces outlive a crash, so
-// that their links are not destroyed.
+// Open takes charge of a namespace. Pin says that it outlives the process. Then instances that are namespaces
+// outlive a crash too, so that their links are not destroyed, and those that a crashed device left are cleared away.
 func Open(base *netns.Namespace, kind Backend, pin bool, logger *slog.Logger) (*Set, error) {
 	namespaces := &namespaces{base: base, pin: pin, logger: logger}
 	devices := &devices{base: base}
@@ -57,7 +56,10 @@ func Open(base *netns.Namespace, kind Backend, pin bool, logger *slog.Logger) (*
 		}
 		return namespaces, nil
 	}
-	err := errors.Join(namespaces.recover(), devices.recover())
+	var err error
+	if pin {
+		err = errors.Join(namespaces.recover(), devices.recover())
+	}
 	if err == nil && kind == L3mdev {
 		s.backend, err = s.choose()
 	}

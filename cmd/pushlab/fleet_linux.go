@@ -76,8 +76,8 @@ func fleetCommand() *cobra.Command {
 
 func watchFleet(size int, hasCommand bool) runner.FleetWatcher {
 	began := time.Now()
-	bar := progressbar.NewOptions(size, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(term.IsTerminal(2)),
-		progressbar.OptionSetDescription("starting"), progressbar.OptionShowCount(), progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
+	bar := progressbar.NewOptions(2*size, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetVisibility(term.IsTerminal(2)),
+		progressbar.OptionSetDescription(fmt.Sprint("starting ", size, " devices")), progressbar.OptionThrottle(50*time.Millisecond), progressbar.OptionClearOnFinish())
 	return runner.FleetWatcher{
 		Progress: func() { _ = bar.Add(1) }, // a bar that cannot be drawn is no loss
 		Ready: func(serving int) error {

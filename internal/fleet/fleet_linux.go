@@ -2,22 +2,17 @@ package fleet
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"net/netip"
 	"os"
 	"strings"
 	"sync"
-	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"github.com/pushlab/pushlab/internal/inventory"
 	"github.com/pushlab/pushlab/internal/netns"
-	"github.com/pushlab/pushlab/internal/process"
 )
 
 const (
@@ -45,7 +40,7 @@ type Fleet struct {
 func (p *Plan) Size() int { return p.span().size() }
 
 // Start starts the workers, which run this program again, and returns once each device serves or has failed. It calls
-// progress for each. Unless the plan is Routed, the process must have a network namespace of its own.
+// progress twice for each. Unless the plan is Routed, the process must have a network namespace of its own.
 func Start(ctx context.Context, p *Plan, name string, progress func()) (*Fleet, error) {
 	var limit unix.Rlimit
 	if err := errors.Join(unix.Getrlimit(unix.RLIMIT_NOFILE, &limit), p.prepareHost()); err != nil {
@@ -57,13 +52,18 @@ func Start(ctx context.Context, p *Plan, name string, progress func()) (*Fleet, 
 		f.inventory.Nodes = append(f.inventory.Nodes, inventory.Node{Name: p.name(number), Role: failed, Address: address(number), Interfaces: onlyEth0})
 	}
 	perWorker := int(max(1, min(limit.Max/filesPerDevice-5, mostPerWorker)))
+	allWired := make(chan struct{})
 	defer context.AfterFunc(ctx, stop)()
-	// One after the other: each keeps all processors busy.
-	for i, count := 0, (all.size()+perWorker-1)/perWorker; i < count && background.Err() == nil; i++ {
-		started := make(chan struct{})
-		f.workers.Go(func() { f.keep(background, all.part(i, count), progress, sync.OnceFunc(func() { close(started) })) })
-		<-started
+	var wired, serving sync.WaitGroup
+	for i, count := 0, (all.size()+perWorker-1)/perWorker; i < count; i++ {
+		wired.Add(1)
+		serving.Add(1)
+		w := &worker{f, all.part(i, count), progress, sync.OnceFunc(wired.Done), sync.OnceFunc(serving.Done), allWired}
+		f.workers.Go(func() { w.keep(background) })
 	}
+	wired.Wait()
+	close(allWired)
+	serving.Wait()
 	if ctx.Err() != nil || f.Serving() == 0 {
 		f.Close()
 		return nil, errors.Join(ctx.Err(), errors.New("the fleet did not start"))
@@ -92,52 +92,6 @@ func (p *Plan) prepareHost() error {
 	// Each link with IPv6 makes the kernel walk the routes of all the others.
 	_ = os.WriteFile("/proc/sys/net/ipv6/conf/default/disable_ipv6", []byte("1"), 0o644) // a kernel may have no IPv6
 	return own.AddAddress(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: 1}}, netip.PrefixFrom(Host.Addr(), Host.Addr().BitLen()), false)
-}
-
-// keep runs a worker, and again if it dies.
-func (f *Fleet) keep(ctx context.Context, devices span, progress, started func()) {
-	defer started()
-	logger := f.plan.Template.Logger.With("first", f.plan.name(devices.First), "last", f.plan.name(devices.End-1))
-	for attempt := 0; ; attempt++ {
-		err := f.runWorker(ctx, devices, progress, started)
-		if ctx.Err() != nil {
-			return
-		}
-		for number := devices.First; number < devices.End; number++ {
-			f.note(report{Number: number})
-		}
-		if f.announce(); attempt == restarts {
-			logger.Error("a worker has died too often; its devices stay away", "error", err)
-			return
-		}
-		logger.Error("a worker has died; its devices start again", "error", err)
-		progress = func() {}
-	}
-}
-
-func (f *Fleet) runWorker(ctx context.Context, devices span, progress, started func()) error {
-	text, _ := json.Marshal(devices) // two numbers
-	reports, out := io.Pipe()
-	cmd := process.Command(ctx, append([]string{"/proc/self/exe"}, os.Args[1:]...)...)
-	cmd.Args[0], cmd.Env = os.Args[0], append(os.Environ(), workerVariable+"="+string(text))
-	cmd.Stdin, cmd.Stdout, cmd.WaitDelay, cmd.SysProcAttr.Setpgid = nil, out, time.Minute, true // Ctrl-C is for the fleet, which then stops it
-	var reading sync.WaitGroup
-	reading.Go(func() {
-		decoder := json.NewDecoder(reports)
-		for left := devices.size(); left > 0; left-- {
-			var r report
-			if decoder.Decode(&r) != nil {
-				return
-			}
-			f.note(r)
-			progress()
-		}
-		f.announce()
-		started()
-	})
-	defer reading.Wait()
-	status, err := process.Place{}.Run(cmd, nil)
-	return errors.Join(err, out.Close(), fmt.Errorf("exit status %d", status))
 }
 
 // loggedFailures is how many failures are told one by one. The rest most likely have the same cause.

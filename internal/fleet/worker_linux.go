@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"os"
@@ -12,6 +13,7 @@ import (
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
@@ -25,7 +27,7 @@ import (
 // workerVariable holds the span of a worker, as JSON.
 const workerVariable = "PUSHLAB_FLEET_WORKER"
 
-// A report is a line of a worker's output: how the start of one device went.
+// A report is a line of a worker's output. It has one for each device once that is wired, and then one once it serves.
 type report struct {
 	Number    int
 	Namespace string
@@ -46,22 +48,39 @@ func Work(ctx context.Context, p *Plan) error {
 	if err != nil {
 		return err
 	}
-	devices, errs := make([]*device.Device, own.size()), make([]error, own.size())
+	devices, errs, namespaces := make([]*device.Device, own.size()), make([]error, own.size()), make([]*netns.Namespace, own.size())
 	var printing sync.Mutex
-	inParallel(own.size(), func(i int) {
-		if ctx.Err() != nil {
-			return
+	phase := func(do func(i int, r *report)) {
+		inParallel(own.size(), func(i int) {
+			r := report{Number: own.First + i}
+			if ctx.Err() != nil {
+				return
+			} else if errs[i] == nil && !guard.Do(p.Template.Logger, "a device's start", func() { do(i, &r) }) {
+				errs[i] = errors.New("it hit a bug")
+			}
+			if errs[i] != nil {
+				r.Error = errs[i].Error()
+			}
+			printing.Lock()
+			defer printing.Unlock()
+			_ = json.NewEncoder(os.Stdout).Encode(r) // without its parent, this process is killed
+		})
+	}
+	var compiled sync.WaitGroup
+	compiled.Go(func() { _ = device.Check(p.config(own.First)) }) // while the kernel is busy. Each device reports what is wrong.
+	phase(func(i int, r *report) { namespaces[i], errs[i] = p.addNamespace(host, r.Number) })
+	compiled.Wait()
+	_, _ = io.Copy(io.Discard, os.Stdin) // it ends when all workers have come this far
+	phase(func(i int, r *report) {
+		c := p.config(r.Number)
+		c.Namespace = namespaces[i].Path()
+		if devices[i], errs[i] = device.Start(c); errs[i] == nil {
+			r.Namespace, r.Port = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), namespaces[i].FD()), netip.MustParseAddrPort(devices[i].Addr()).Port()
 		}
-		r, err := report{Number: own.First + i}, errors.New("it hit a bug")
-		guard.Do(p.Template.Logger, "a device's start", func() { devices[i], err = p.start(host, &r) })
-		if err != nil {
-			r.Error = err.Error()
-		}
-		printing.Lock()
-		defer printing.Unlock()
-		errs[i] = json.NewEncoder(os.Stdout).Encode(r)
 	})
-	debug.FreeOSMemory() // an idle fleet would keep what its start has left for minutes
+	clear(errs)
+	// An idle fleet would keep what its start has left for minutes. The first clients go first.
+	defer time.AfterFunc(5*time.Second, debug.FreeOSMemory).Stop()
 	<-ctx.Done()
 	inParallel(own.size(), func(i int) {
 		if devices[i] != nil {
@@ -84,22 +103,17 @@ func inParallel(count int, do func(i int)) {
 	tasks.Wait()
 }
 
-func (p *Plan) start(host *netns.Namespace, r *report) (d *device.Device, err error) {
+func (p *Plan) addNamespace(host *netns.Namespace, number int) (*netns.Namespace, error) {
 	ns, err := netns.New()
 	if err != nil {
 		return nil, err
 	}
-	c := p.config(r.Number)
-	if c.Namespace, err = ns.Path(), p.wire(host, ns, r.Number); err == nil {
-		d, err = device.Start(c)
-	}
-	if err != nil {
+	if err := p.wire(host, ns, number); err != nil {
 		ns.Close()
 		return nil, err
 	}
 	ns.Handle.Close() // the device has its own. The namespace stays open, for reboots and for exec.
-	r.Namespace, r.Port = fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), ns.FD()), netip.MustParseAddrPort(d.Addr()).Port()
-	return d, nil
+	return ns, nil
 }
 
 func (p *Plan) wire(host, ns *netns.Namespace, number int) error {
@@ -108,6 +122,7 @@ func (p *Plan) wire(host, ns *netns.Namespace, number int) error {
 	// Where both ends have the same index, the kernel takes up to a second to report a change of carrier.
 	veth.Name, veth.Index, veth.HardwareAddr = fmt.Sprint("fleet", number), 1<<20+number, append(net.HardwareAddr{2, 1}, own.AsSlice()...)
 	veth.PeerName, veth.PeerNamespace, veth.PeerHardwareAddr = "eth0", netlink.NsFd(ns.FD()), append(net.HardwareAddr{2, 0}, own.AsSlice()...)
+	veth.Flags = net.FlagUp
 	veth.NumRxQueues, veth.NumTxQueues = 1, 1 // and not one for each processor
 	err := host.LinkAdd(veth)
 	if errors.Is(err, unix.EEXIST) { // the kernel has not yet cleared up after a worker that died
@@ -128,10 +143,10 @@ func (p *Plan) wire(host, ns *netns.Namespace, number int) error {
 	}
 	_ = ns.LinkSetIP6AddrGenMode(eth0, nl.IN6_ADDR_GEN_MODE_NONE) // a kernel may have no IPv6
 	bits := Host.Bits()
-	if p.Routed {
+	if p.Routed { // its link has no carrier yet, and so no address
 		_, bits = host.LinkSetIP6AddrGenMode(veth, nl.IN6_ADDR_GEN_MODE_NONE), own.BitLen()
 	}
-	err = errors.Join(host.LinkSetUp(veth), ns.AddAddress(eth0, netip.PrefixFrom(own, bits), false), ns.LinkSetUp(eth0),
+	err = errors.Join(ns.AddAddress(eth0, netip.PrefixFrom(own, bits), false), ns.LinkSetUp(eth0),
 		ns.NeighSet(neighbour(eth0, Host.Addr(), veth.HardwareAddr)), host.NeighSet(neighbour(veth, own, veth.PeerHardwareAddr)),
 		host.RouteReplace(&netlink.Route{LinkIndex: veth.Index, Dst: netns.IPNet(netip.PrefixFrom(own, own.BitLen())), Scope: netlink.SCOPE_LINK}))
 	if err == nil && p.Routed {

@@ -36,6 +36,13 @@ func HostKeys(state *statedir.Dir) []ssh.Signer {
 }
 
 func load(state *statedir.Dir, file string, generate func() (crypto.PrivateKey, error)) (ssh.Signer, error) {
+	if state == nil {
+		key, err := generate()
+		if err != nil {
+			return nil, err
+		}
+		return ssh.NewSignerFromKey(key)
+	}
 	var fresh []byte
 	text, err := state.Keep(file, func() ([]byte, error) {
 		key, err := generate()

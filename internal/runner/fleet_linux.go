@@ -15,7 +15,7 @@ import (
 
 // A FleetWatcher hears how a fleet's start goes.
 type FleetWatcher struct {
-	// Progress is called for each device, and Ready with the number of those that serve.
+	// Progress is called twice for each device, and Ready with the number of those that serve.
 	Progress func()
 	Ready    func(serving int) error
 }
