@@ -69,6 +69,9 @@ func fleetCommand() *cobra.Command {
 			return bad(err)
 		}
 		status, err := runner.Fleet(c.Context(), plan, *name, args, watchFleet(plan.Size(), len(args) > 0))
+		if _, input := errors.AsType[*device.InputError](err); input {
+			return bad(err)
+		}
 		return &exit{cmp.Or(status, statusOf(err)), err}
 	}
 	return c

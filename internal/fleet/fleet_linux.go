@@ -61,12 +61,19 @@ func Start(ctx context.Context, p *Plan, name string, progress func()) (*Fleet, 
 		w := &worker{f, all.part(i, count), progress, sync.OnceFunc(wired.Done), sync.OnceFunc(serving.Done), allWired}
 		f.workers.Go(func() { w.keep(background) })
 	}
+	// Meanwhile, since the kernel makes links on one processor.
+	err := p.checkFiles()
+	if err != nil {
+		stop()
+	}
 	wired.Wait()
 	close(allWired)
-	serving.Wait()
-	if ctx.Err() != nil || f.Serving() == 0 {
+	if serving.Wait(); err == nil && (ctx.Err() != nil || f.Serving() == 0) {
+		err = errors.Join(ctx.Err(), errors.New("the fleet did not start"))
+	}
+	if err != nil {
 		f.Close()
-		return nil, errors.Join(ctx.Err(), errors.New("the fleet did not start"))
+		return nil, err
 	}
 	return f, nil
 }

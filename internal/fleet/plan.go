@@ -80,7 +80,7 @@ func address(number int) netip.Addr {
 // Names go into XML, JSON, paths and a hosts file as they are.
 var namePrefix = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9._-]{0,50}$`)
 
-// Check validates the plan with the first and the last device of its shard.
+// Check validates the numbers and the name. Start validates the files.
 func (p *Plan) Check() error {
 	switch {
 	case p.Devices < 1 || p.Devices > MaxDevices:
@@ -90,6 +90,11 @@ func (p *Plan) Check() error {
 	case !namePrefix.MatchString(p.Template.Name):
 		return fmt.Errorf("--name %q: a name begins with a letter, and holds only letters, digits, dots, dashes and underscores", p.Template.Name)
 	}
+	return nil
+}
+
+// checkFiles tries the first and the last device of the shard.
+func (p *Plan) checkFiles() error {
 	if err := device.Check(p.config(p.span().First)); err != nil {
 		return err
 	}

@@ -57,6 +57,7 @@ func (w *worker) run(ctx context.Context) error {
 	var reading sync.WaitGroup
 	defer reading.Wait()
 	reading.Go(func() {
+		defer func() { _, _ = io.Copy(io.Discard, reports) }()
 		decoder := json.NewDecoder(reports)
 		hear := func(note func(report)) bool {
 			for range w.devices.size() {
@@ -74,12 +75,11 @@ func (w *worker) run(ctx context.Context) error {
 		}
 		w.wired()
 		<-w.allWired
-		if _ = hold.Close(); hear(w.note) {
+		if ctx.Err() == nil && hold.Close() == nil && hear(w.note) {
 			w.announce()
 			w.serving()
 		}
 	})
-	defer context.AfterFunc(ctx, func() { _ = hold.Close() })()
 	status, err := process.Place{}.Run(cmd, nil)
 	return errors.Join(err, out.Close(), fmt.Errorf("exit status %d", status))
 }

@@ -70,7 +70,15 @@ func Work(ctx context.Context, p *Plan) error {
 	compiled.Go(func() { _ = device.Check(p.config(own.First)) }) // while the kernel is busy. Each device reports what is wrong.
 	phase(func(i int, r *report) { namespaces[i], errs[i] = p.addNamespace(host, r.Number) })
 	compiled.Wait()
-	_, _ = io.Copy(io.Discard, os.Stdin) // it ends when all workers have come this far
+	released := make(chan struct{})
+	go func() {
+		defer close(released)
+		_, _ = io.Copy(io.Discard, os.Stdin) // it ends when all workers have come this far
+	}()
+	select {
+	case <-released:
+	case <-ctx.Done():
+	}
 	phase(func(i int, r *report) {
 		c := p.config(r.Number)
 		c.Namespace = namespaces[i].Path()

@@ -86,7 +86,7 @@ func (n *Namespace) LoopbackUp() error {
 // switchThread locks the goroutine to its thread, and lets change move that thread to another namespace.
 func switchThread(change func() error) (leave func(), err error) {
 	runtime.LockOSThread()
-	home, err := netns.Get()
+	home, err := netns.GetFromPath("/proc/thread-self/ns/net")
 	if err == nil {
 		if err = change(); err != nil {
 			_ = home.Close()
