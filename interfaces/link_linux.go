@@ -57,6 +57,14 @@ func (l *link) has(p netip.Prefix) bool {
 
 // readLinks reads the links and addresses of all instances.
 func (k *kernel) readLinks() error {
+	all, err := k.listLinks(true)
+	if err == nil {
+		k.links = all
+	}
+	return err
+}
+
+func (k *kernel) listLinks(withAddresses bool) (map[string]*link, error) {
 	all := map[string]*link{}
 	for _, in := range k.vrfs.All() {
 		ns := in.Namespace
@@ -64,9 +72,12 @@ func (k *kernel) readLinks() error {
 			continue
 		}
 		links, err := netns.Dump(ns.LinkList)
-		addresses, failure := netns.Dump(func() ([]netlink.Addr, error) { return ns.AddrList(nil, netlink.FAMILY_ALL) })
-		if err = errors.Join(err, failure); err != nil {
-			return fmt.Errorf("reading links: %w", err)
+		var addresses []netlink.Addr
+		if err == nil && withAddresses {
+			addresses, err = netns.Dump(func() ([]netlink.Addr, error) { return ns.AddrList(nil, netlink.FAMILY_ALL) })
+		}
+		if err != nil {
+			return nil, fmt.Errorf("reading links: %w", err)
 		}
 		byIndex := map[int][]netlink.Addr{}
 		for _, a := range addresses {
@@ -79,8 +90,7 @@ func (k *kernel) readLinks() error {
 			}
 		}
 	}
-	k.links = all
-	return nil
+	return all, nil
 }
 
 func (k *kernel) reread(name string, in *vrf.Instance) (*link, error) {

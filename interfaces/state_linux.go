@@ -150,10 +150,11 @@ func (k *kernel) counters() *tree.Node {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	root := tree.New(k.Schema.Root)
-	if k.closed || k.readLinks() != nil {
+	if k.closed {
 		return root
 	}
-	for _, l := range k.links {
+	links, _ := k.listLinks(false) // without them there are no counters
+	for _, l := range links {
 		name, s := k.interfaceName(l), l.Attrs().Statistics
 		if h := k.history[name]; h != nil && s != nil {
 			c := counters{

@@ -34,8 +34,10 @@ type hello struct {
 
 func (h hello) has(capability string) bool { return slices.Contains(h.capabilities, capability) }
 
+const maxHelloNodes = 100_000
+
 func parseHello(message []byte, maxNesting int) (hello, error) {
-	root, err := xmldom.Parse(message, maxNesting)
+	root, err := xmldom.ParseAtMost(message, maxNesting, maxHelloNodes)
 	if err != nil {
 		return hello{}, fmt.Errorf("the hello is not well-formed XML: %w", err)
 	}

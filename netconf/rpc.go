@@ -66,7 +66,7 @@ func (s *session) answer(message []byte, tooBig bool) (last bool) {
 	if tooBig {
 		message = message[:min(len(message), 4096)] // enough for the message-id
 	}
-	rpc, err := xmldom.Parse(message, s.MaxNesting)
+	rpc, err := xmldom.ParseAtMost(message, s.MaxNesting, max(s.MaxMessage/32, maxHelloNodes))
 	switch {
 	case tooBig:
 		err = rpcerror.New(rpcerror.TooBig, "the message is larger than the limit of %d bytes (--max-message)", s.MaxMessage).In(rpcerror.RPC)

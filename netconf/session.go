@@ -151,6 +151,8 @@ func (s *session) malformed(cause error) error {
 	tag := rpcerror.MalformedMessage
 	if errors.Is(cause, xmldom.ErrTooDeep) {
 		tag, cause = rpcerror.TooBig, fmt.Errorf("%w (--max-nesting)", cause)
+	} else if errors.Is(cause, xmldom.ErrTooMany) {
+		tag, cause = rpcerror.TooBig, fmt.Errorf("%w (one for each 32 bytes of --max-message)", cause)
 	} else if !s.reader.Chunked {
 		tag = rpcerror.OperationFailed // base:1.0 does not know the other (RFC 6241, appendix A)
 	}

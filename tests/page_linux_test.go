@@ -14,7 +14,7 @@ import (
 	"github.com/pushlab/pushlab/internal/testenv"
 )
 
-func fetch(t *testing.T, method, url string) (status int, body string) {
+func fetch(t testing.TB, method, url string) (status int, body string) {
 	t.Helper()
 	response := testenv.Must(http.DefaultClient.Do(testenv.Must(http.NewRequestWithContext(deadline(t), method, url, nil))(t)))(t)
 	text := testenv.Must(io.ReadAll(response.Body))(t)

@@ -18,13 +18,13 @@ import (
 
 // A desk is a user's empty folder and environment. Its labs are ended with the test.
 type desk struct {
-	t          *testing.T
+	t          testing.TB
 	dir        string
 	env        []string
 	attributes *syscall.SysProcAttr
 }
 
-func newDesk(t *testing.T) *desk {
+func newDesk(t testing.TB) *desk {
 	testenv.Namespaces(t)
 	d := &desk{t: t, dir: t.TempDir()}
 	d.env = append(os.Environ(), "PUSHLAB_RUNTIME_DIR="+filepath.Join(d.dir, ".labs"), "PATH="+filepath.Dir(binary())+":"+d.dir+":"+os.Getenv("PATH")+":/usr/sbin")

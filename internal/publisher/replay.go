@@ -11,6 +11,7 @@ type replayLog struct {
 	bytes   int
 	created int64
 	aged    record // the last one that left; without its event
+	shared  uint64 // the seq up to which a replay may have a snapshot
 	archive *archive
 }
 
@@ -24,6 +25,9 @@ func (l *replayLog) append(rec record) {
 	for l.bytes += rec.bytes; l.records.count > l.limits.ReplayRecords || l.bytes > l.limits.ReplayBytes; l.records.cut(1) {
 		oldest := l.records.at(0)
 		l.bytes, l.aged.time, l.aged.seq = l.bytes-oldest.bytes, oldest.time, oldest.seq
+		if oldest.seq > l.shared {
+			oldest.event = nil // its chunk may stay for long, and events may be large
+		}
 	}
 }
 
@@ -54,6 +58,9 @@ func (l *replayLog) earliest() time.Time {
 func (l *replayLog) from(wanted func(record) bool) (previous record, rest tape) {
 	for previous, rest = l.aged, l.records; rest.count > 0 && !wanted(*rest.at(0)); rest.cut(1) {
 		previous = *rest.at(0)
+	}
+	if rest.count > 0 {
+		l.shared = rest.at(rest.count - 1).seq
 	}
 	return previous, rest
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 
 	"github.com/pushlab/pushlab/internal/textfile"
 )
@@ -18,10 +19,18 @@ const xmlNamespace = "http://www.w3.org/XML/1998/namespace"
 // ErrTooDeep is wrapped by the error for a document that nests beyond the limit.
 var ErrTooDeep = errors.New("nested too deep")
 
+// ErrTooMany is wrapped by the error for a document with more elements and attributes than the limit.
+var ErrTooMany = errors.New("too many elements and attributes")
+
 // Parse reads a document with one root. With an error it also returns the
 // root's start tag, if that was read, so that a reply can name its request.
 func Parse(data []byte, maxDepth int) (*Element, error) {
-	roots, err := ParseAll(data, maxDepth)
+	return ParseAtMost(data, maxDepth, math.MaxInt)
+}
+
+// ParseAtMost is Parse with a limit on elements and attributes, each of which takes far more memory than its text.
+func ParseAtMost(data []byte, maxDepth, maxNodes int) (*Element, error) {
+	roots, err := parse(data, maxDepth, maxNodes)
 	switch {
 	case len(roots) == 0 && err == nil:
 		return nil, errors.New("there is no XML element")
@@ -35,6 +44,10 @@ func Parse(data []byte, maxDepth int) (*Element, error) {
 
 // ParseAll reads any number of elements side by side.
 func ParseAll(data []byte, maxDepth int) ([]*Element, error) {
+	return parse(data, maxDepth, math.MaxInt)
+}
+
+func parse(data []byte, maxDepth, maxNodes int) ([]*Element, error) {
 	data, err := textfile.Decode(data)
 	if err != nil {
 		return nil, err
@@ -42,7 +55,7 @@ func ParseAll(data []byte, maxDepth int) ([]*Element, error) {
 	d := xml.NewDecoder(bytes.NewReader(data))
 	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil } // decoded above
 	top := &Element{Scope: &Scope{Prefix: "xml", URI: xmlNamespace}}
-	p := parser{stack: []frame{{element: top}}, maxDepth: maxDepth}
+	p := parser{stack: []frame{{element: top}}, maxDepth: maxDepth, maxNodes: maxNodes}
 	for {
 		line, _ := d.InputPos()
 		token, err := d.RawToken()
@@ -71,9 +84,9 @@ type frame struct {
 }
 
 type parser struct {
-	stack    []frame
-	text     []byte
-	maxDepth int
+	stack                     []frame
+	text                      []byte
+	maxDepth, maxNodes, nodes int
 }
 
 func (p *parser) take(token xml.Token, line int) error {
@@ -82,6 +95,9 @@ func (p *parser) take(token xml.Token, line int) error {
 	case xml.StartElement:
 		if len(p.stack) > p.maxDepth {
 			return fmt.Errorf("%w: the limit is %d elements", ErrTooDeep, p.maxDepth)
+		}
+		if p.nodes += 1 + len(t.Attr); p.nodes > p.maxNodes {
+			return fmt.Errorf("%w: the limit is %d", ErrTooMany, p.maxNodes)
 		}
 		e, err := newElement(t, open.element.Scope)
 		if err != nil {

@@ -30,6 +30,16 @@ const maxReads = 10_000_000
 
 var yamlLine = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
 
+// habits are what often breaks a file that was pasted, and what the parser's message does not show.
+var habits = []struct {
+	sign *regexp.Regexp
+	hint string
+}{
+	{regexp.MustCompile(`(?m)^ *\t`), "YAML is indented with spaces, and this file has tabs"},
+	{regexp.MustCompile("\u00a0"), "this file has no-break spaces, which YAML does not take for spaces"},
+	{regexp.MustCompile("(?m)^```"), "take out the ``` lines of Markdown"},
+}
+
 // Parse parses a file's content.
 func Parse(name string, data []byte) (*File, error) {
 	text, err := textfile.Decode(data)
@@ -39,8 +49,10 @@ func Parse(name string, data []byte) (*File, error) {
 	var document yaml.Node
 	if err := yaml.Unmarshal(text, &document); err != nil {
 		message := strings.TrimPrefix(yamlLine.ReplaceAllString(err.Error(), "$1: "), ":")
-		if regexp.MustCompile(`(?m)^ *\t`).Match(text) {
-			message += " (YAML is indented with spaces, and this file has tabs)"
+		for _, habit := range habits {
+			if habit.sign.Match(text) {
+				message += " (" + habit.hint + ")"
+			}
 		}
 		return nil, errors.New(name + ":" + message)
 	}
