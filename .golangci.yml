@@ -65,6 +65,7 @@ linters:
         binary:
           files: ["!$test", "!**/internal/modules/published.go", "!**/labs/labtest/**"]
           deny:
+            - {pkg: github.com/chromedp, desc: it stays out of the binary}
             - {pkg: github.com/freeconf, desc: one file takes the published modules from it}
             - {pkg: github.com/openconfig/ygot, desc: it stays out of the binary}
 

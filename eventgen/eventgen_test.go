@@ -18,6 +18,7 @@ import (
 	"github.com/pushlab/pushlab/internal/publisher"
 	"github.com/pushlab/pushlab/internal/testenv"
 	"github.com/pushlab/pushlab/internal/tree"
+	"github.com/pushlab/pushlab/internal/xmldom"
 )
 
 var core = sync.OnceValues(func() (*modules.Model, error) { return modules.Load(modules.Request{}) })
@@ -175,4 +176,31 @@ func FuzzLoad(f *testing.F) {
 			t.Errorf("the error does not name the file: %v", err)
 		}
 	})
+}
+
+func TestEventsFromAMouldAreThoseOfTheLongWay(t *testing.T) {
+	const form = `sources: {rate: 1, count: 60, values: {
+		text: {choice: ["", plain, "<&>\"é]]>", " x "]}, kind: {choice: [link-down, "pushlab-events:high-temperature"]}, level: {choice: [major, cleared]}},
+		steps: [{event: {"ietf-alarms:alarm-notification": {alarm-text: "${text}", resource: "r${n}", alt-resource: [a, b], alarm-type-id: "pushlab-events:link-down",
+			time: "${now}", perceived-severity: "${level}"}}}, {event: {"pushlab-events:syslog-message": {message: "${text}", severity: info, app-name: "${kind}"}}}]}`
+	s, played := testenv.Must(load(t, form))(t), 0
+	empty := tree.New(s.model.Schema.Root)
+	s.Dry("r9", 1, empty, empty, func(e *publisher.Event, _ []string, _ time.Time) error {
+		played++
+		read := testenv.Must(tree.Decoder{Schema: s.model.Schema, Exact: true}.Notification(testenv.Must(xmldom.Parse(e.Encoded(publisher.XML), 9))(t)))(t)
+		if !tree.Equal(read.Root, e.Tree().Root) || read.Root.String() != string(e.Encoded(publisher.XML)) {
+			t.Errorf("%s has the tree %s", e.Encoded(publisher.XML), e.Tree().Root)
+		}
+		return s.model.Rules.Message(e.Tree(), nil)
+	}).Rush(t.Context(), time.Now(), time.Minute, slog.New(slog.NewTextHandler(failing{t}, nil)))
+	if played != 120 {
+		t.Errorf("%d events were played", played)
+	}
+}
+
+func TestAMouldRefusesAValueThatDoesNotFit(t *testing.T) {
+	_, err := load(t, `sources: {rate: 1, values: {v: {sequence: [info, info, loud]}}, steps: {event: {"pushlab-events:syslog-message": {severity: "${v}", message: m}}}}`)
+	if err == nil || !strings.Contains(err.Error(), `"loud" is not one of`) {
+		t.Errorf("got %v", err)
+	}
 }

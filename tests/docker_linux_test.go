@@ -25,6 +25,12 @@ func newDockerDesk(t *testing.T) (d *desk, image string) {
 	return d, image
 }
 
+// cutOff returns commands that take the default route away from some containers.
+func cutOff(containers string) string {
+	return `pids=$(docker inspect -f '{{.State.Pid}}' ` + containers + `); for pid in $pids; do
+		ip="nsenter --net=/proc/$pid/ns/net ip"; $ip route flush exact 0/0; test -z "$($ip route show default; $ip -6 route show default)"; done`
+}
+
 // withModulesList returns what to put before containerlab, which insists on /proc/modules. Where the kernel
 // has no modules, it gets a /proc of its own: links into the real one, for the next processes too, and an empty list.
 func withModulesList(d *desk) string {
@@ -45,9 +51,7 @@ func TestAShippedLabRunsUnderContainerlab(t *testing.T) {
 	t.Cleanup(func() { testenv.Check(t, d.command(containerlab+"destroy --cleanup").Run()) })
 	const r1, collector = "docker exec clab-call-home-r1 pushlab ", "docker exec clab-call-home-collector pushlab "
 	// No receiver is configured until the containers have no way out.
-	d.ok(containerlab + `deploy; for node in r1 collector; do
-		ip="nsenter --net=/proc/$(docker inspect -f '{{.State.Pid}}' clab-call-home-$node)/ns/net ip"
-		$ip route flush exact 0/0; test -z "$($ip route show default; $ip -6 route show default)"; done`)
+	d.ok(containerlab + "deploy; " + cutOff("clab-call-home-r1 clab-call-home-collector"))
 	d.shows("docker inspect -f '{{.State.Health.Status}}' clab-call-home-r1 clab-call-home-collector", "healthy\nhealthy\n")
 	wantIn(t, d.ok("docker logs clab-call-home-r1"), "ready: r1 netconf [::]:830")
 
@@ -69,4 +73,26 @@ func TestAShippedLabRunsUnderContainerlab(t *testing.T) {
 	// What the container kept is there for the other way of running the file.
 	d.ok(containerlab + "destroy; test -z \"$(docker ps -aq --filter label=containerlab=call-home)\"; pushlab up -d")
 	d.shows("pushlab logs collector", "subscription-started  id=1 stream=syslog dscp=46")
+}
+
+func TestThreeShardsUnderComposeReachOneCollector(t *testing.T) {
+	d, image := newDockerDesk(t)
+	program := "docker compose"
+	if d.command(program+" version").Run() != nil {
+		program = testenv.Program(t, "docker-compose")
+	}
+	compose := fmt.Sprintf("DEVICES=30 PUSHLAB_IMAGE=%s %s -p pushlab%d -f compose.yaml ", image, program, os.Getpid())
+	// The shards start with no receiver, and get the shipped one once the containers have no way out.
+	d.write("compose.yaml", project(t, "compose.yaml")["deploy/compose.yaml"])
+	d.write("shipped.json", project(t, "counters.json")["deploy/counters.json"])
+	d.write("counters.json", "{}")
+	t.Cleanup(func() { testenv.Check(t, d.command(compose+"down").Run()) })
+	d.ok(compose + "up -d; " + cutOff("$("+compose+"ps -q)"))
+	d.shows(compose+"logs --no-color | grep -c 'ready: 10 of 10'", "3")
+	d.ok("collector=$(" + compose + "ps -q collector); for n in {11..40}; do docker exec -i $collector pushlab edit -d 198.18.0.$n - <shipped.json; done")
+	var heard []string
+	for n := 1; n <= 30; n++ {
+		heard = append(heard, fmt.Sprintf("198.18.0.%d r%d\n", 10+n, n))
+	}
+	d.shows(compose+`logs --no-color collector | sed -n 's/.*"from":"\([^"]*\)".*"hostname":"\([^"]*\)".*out-octets.*/\1 \2/p' | sort -u`, heard...)
 }

@@ -162,3 +162,31 @@ func TestQueuesAndReplayLogsHoldJustUnderAndFarOver(t *testing.T) {
 	s.ok(say("small", tag("count", "5000000")))
 	want(t, stalled(t, r, syslog, fromTheStart)("replay-completed"), 100_000)
 }
+
+func TestWaitingForReceiversSuspendsNoneWhenTheyShareABudget(t *testing.T) {
+	r := startRouter(t, "--max-all-queues", "64KiB")
+	var readers []func(string) int
+	for range 5 {
+		readers = append(readers, stalled(t, r, syslog))
+	}
+	emitter, done := r.connect(), make(chan error)
+	go func() {
+		_, err := emitter.Call(t.Context(), say("many", tag("count", "30000"), tag("wait-for-receivers", "true")))
+		if err == nil {
+			_, err = emitter.Call(t.Context(), say("last", tag("wait-for-receivers", "true")))
+		}
+		done <- err
+	}()
+	// In turns, so that each waits with a full queue while the others are read.
+	for range 30 {
+		for _, until := range readers {
+			for range 1000 {
+				want(t, until(">many<"), 0)
+			}
+		}
+	}
+	for _, until := range readers {
+		want(t, until(">last<"), 0)
+	}
+	testenv.Check(t, <-done)
+}

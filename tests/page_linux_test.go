@@ -97,6 +97,7 @@ func TestThePageShowsALabAndDrivesIt(t *testing.T) {
 	d.sh("exec pushlab subscribe -d r1 --dscp AF41 --period 500ms --xpath /system-state/clock")
 	b.shows("#devices", "46 (EF), eth1, from 192.0.2.1", "18 (AF21), eth1, VRF telemetry", "operational, every 500ms", "34 (AF41), eth0", "PASS")
 	b.shows("#tail", "alarm-notification", "push-update")
+	b.shows("#tail", `"perceived-severity":"cleared"`)
 	b.shoot("page")
 
 	b.do(chromedp.Click(chromedp.CSS("#links .flap")))
