@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"os"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -65,8 +67,14 @@ func (p *Plan) readCommand(n *topologies.Node, c *device.Config) error {
 			*written = p.onHost(b.Source)
 		}
 	}
+	// The file decides what the lines say, so it must not choose one that a shell would read.
+	if info, err := os.Lstat(c.Journal); c.Journal != "" && (!journalName.MatchString(c.Journal) || err == nil && !info.Mode().IsRegular()) {
+		return fmt.Errorf("the journal %s must be a plain file whose name ends in .jsonl, .ndjson, .json or .log", c.Journal)
+	}
 	return nil
 }
+
+var journalName = regexp.MustCompile(`\.(jsonl|ndjson|json|log)$`)
 
 // standInConfig gives a stand-in the interface names of the topology file.
 func (p *Plan) standInConfig(n *topologies.Node) ([]byte, error) {

@@ -63,9 +63,7 @@ func Load(name string, vars ...string) (*Plan, error) {
 	case len(found) > 1:
 		return nil, fmt.Errorf("name one of the topologies %s", spelling.Listing(found))
 	case unshipped == nil:
-		dir, _ := fs.Sub(Library(), name) // it was just found
-		t, err := topologies.Read(dir, name+".clab.yml")
-		return &Plan{Topology: t, Source: name, dir: name, shipped: true}, err
+		return LoadShipped(name)
 	case missing != nil && filepath.Ext(name) == "":
 		return nil, fmt.Errorf("there is no file or shipped lab %q%s", name, spelling.Hint(name, shipped, "shipped labs"))
 	case missing == nil && info.IsDir():
@@ -77,6 +75,16 @@ func Load(name string, vars ...string) (*Plan, error) {
 	}
 	t, err := topologies.Read(os.DirFS(filepath.Dir(name)), name, vars...)
 	return &Plan{Topology: t, Source: source, dir: filepath.Dir(name)}, err
+}
+
+// LoadShipped reads a shipped lab, whatever the working directory holds.
+func LoadShipped(name string) (*Plan, error) {
+	dir, err := fs.Sub(Library(), name)
+	if err != nil {
+		return nil, err
+	}
+	t, err := topologies.Read(dir, name+".clab.yml")
+	return &Plan{Topology: t, Source: name, dir: name, shipped: true}, err
 }
 
 // readFile reads a file by its path from the topology's folder.

@@ -133,7 +133,8 @@ func stalled(t *testing.T, r *router, terms ...string) (until func(part string) 
 	reader := framing.NewReader(channel, 1<<20)
 	until = func(part string) (skipped int) {
 		defer time.AfterFunc(patience, func() { _ = channel.Close() }).Stop()
-		for ; !strings.Contains(string(testenv.Must(reader.Read())(t)), part); skipped++ {
+		for !strings.Contains(string(testenv.Must(reader.Read())(t)), part) {
+			skipped++
 		}
 		return skipped
 	}

@@ -280,6 +280,21 @@ func TestAcknowledgedEditsHostKeysAndEventsSurviveKill(t *testing.T) {
 	wantIn(t, s.until("netconf-capability-change"), tag("added-capability", "urn:old?module=old"))
 }
 
+func TestAStateFolderOfTheFirstFormatOpensWhole(t *testing.T) {
+	state := t.TempDir()
+	testenv.Check(t, os.CopyFS(state, os.DirFS("testdata/state-1")))
+	s := startRouter(t, "--state", state).connect()
+	wantIn(t, s.ok(getConfig("running")), tag("location", "rack 4"), tag("description", "second commit"))
+	s.establish(syslog, fromTheStart)
+	s.next("kept in the log")
+}
+
+func TestAFolderWithAnothersConfigIsNoStateFolder(t *testing.T) {
+	config := file(t, "config", "Host *")
+	wantIn(t, pushlab(t, deviceArgs("--state", filepath.Dir(config))...).ends(1), "is not pushlab's")
+	want(t, string(testenv.Must(os.ReadFile(config))(t)), "Host *")
+}
+
 func TestAStateFolderOfANewerFormatIsRefused(t *testing.T) {
 	state := filepath.Dir(file(t, "format", "pushlab-state 99\n"))
 	wantIn(t, pushlab(t, deviceArgs("--state", state)...).ends(1), "use a newer pushlab")

@@ -149,11 +149,13 @@ func TestALabInTheForegroundEndsWithItsProcess(t *testing.T) {
 func TestWrongCallsOnLabsSayWhatWouldWork(t *testing.T) {
 	d := newDesk(t)
 	d.write("bad.clab.yml", "name: bad\ntopology:\n  nodes:\n    r1: {image: pushlab, cmd: device --config /r1.xml}")
+	d.write("sly.yml", "name: sly\ntopology:\n  nodes:\n    r1: {image: pushlab, cmd: device --journal /j.jsonl, binds: [.bashrc:/j.jsonl]}")
 	wantIn(t, d.sh("pushlab exec r1 -- true").ends(2), "no lab is up")
 	d.up("demo")
 	d.up("first")
 	for script, says := range map[string]string{
 		"pushlab up -d":                          "bad.clab.yml:4: node r1: /r1.xml is in none of the node's binds",
+		"pushlab up -d sly.yml":                  "the journal .bashrc must be a plain file",
 		"pushlab up frist":                       `did you mean "first"`,
 		"pushlab down":                           "several labs are up (demo, first)",
 		"pushlab link r2:eth9 down":              `r2 has no interface "eth9" (interfaces: eth0, eth1)`,

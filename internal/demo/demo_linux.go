@@ -38,7 +38,7 @@ var routers = []string{"r1", "r2"}
 
 // Run brings the lab up, tells its story while wait runs, and returns what the capture showed.
 func Run(ctx context.Context, story io.Writer, logger *slog.Logger, wait func(context.Context)) (report verify.Report, err error) {
-	plan, err := labs.Load("demo")
+	plan, err := labs.LoadShipped("demo")
 	if err != nil {
 		return report, err
 	}

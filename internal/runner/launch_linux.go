@@ -9,7 +9,6 @@ import (
 	"net"
 	"os"
 	"runtime"
-	"time"
 
 	"github.com/pushlab/pushlab/device"
 	"github.com/pushlab/pushlab/internal/netns"
@@ -73,7 +72,7 @@ func Launch(ctx context.Context, plan *labs.Plan, opts UpOptions, ready func(*ru
 	defer runtime.UnlockOSThread()
 	cmd := netns.Command(ctx, os.Args[1:]...)
 	cmd.Env = append(cmd.Env, running.DirVariable+"="+entry.Registry())
-	cmd.ExtraFiles, cmd.Stderr, cmd.WaitDelay = append([]*os.File{lock, told}, listeners...), os.Stderr, time.Minute
+	cmd.ExtraFiles, cmd.Stderr = append([]*os.File{lock, told}, listeners...), os.Stderr
 	if opts.Detach {
 		log, err := openLog(entry.Log(""))
 		if err != nil {

@@ -29,6 +29,10 @@ func Open(path string) (*Dir, error) {
 	if err := os.MkdirAll(path, 0o700); err != nil {
 		return nil, fmt.Errorf("state folder: %w", err)
 	}
+	_, unmarked := os.Stat(filepath.Join(path, "format"))
+	if _, err := os.Lstat(filepath.Join(path, "config")); err == nil && unmarked != nil {
+		return nil, fmt.Errorf("%s has a file \"config\" that is not pushlab's; give the state a folder of its own", path)
+	}
 	d := &Dir{path, flock.New(filepath.Join(path, "lock"))}
 	locked, err := d.lock.TryLock()
 	switch {
