@@ -98,6 +98,7 @@ func TestThePageShowsALabAndDrivesIt(t *testing.T) {
 	b.shows("#devices", "46 (EF), eth1, from 192.0.2.1", "18 (AF21), eth1, VRF telemetry", "operational, every 500ms", "34 (AF41), eth0", "PASS")
 	b.shows("#tail", "alarm-notification", "push-update")
 	b.shows("#tail", `"perceived-severity":"cleared"`)
+	b.shows("#devices", "2/s")
 	b.shoot("page")
 
 	b.do(chromedp.Click(chromedp.CSS("#links .flap")))

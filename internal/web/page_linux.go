@@ -95,7 +95,7 @@ func (p *Page) watch(ctx context.Context) {
 			return
 		case <-time.After(glance):
 		}
-		recent = append(recent, p.look(recent[0]))
+		recent = append(recent, p.look(recent))
 		p.view.Store(recent[len(recent)-1])
 	}
 }

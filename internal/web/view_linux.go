@@ -3,6 +3,7 @@ package web
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -62,8 +63,8 @@ type endView struct {
 	Interface string `json:"interface"`
 }
 
-// look reads the lab. Rates are over the time since an earlier view.
-func (p *Page) look(earlier *view) *view {
+// look reads the lab. Rates are over the time since some recent views, the oldest first.
+func (p *Page) look(recent []*view) *view {
 	v := &view{Lab: p.inventory.Lab, Links: []linkView{}, taken: time.Now()}
 	opened := map[string]*wire.Node{}
 	for i, n := range p.inventory.Nodes {
@@ -76,7 +77,7 @@ func (p *Page) look(earlier *view) *view {
 			shown.Away, shown.Total = data == nil, p.tail.rings[n.Name].count()
 			shown.addReceivers(data, verdicts)
 		}
-		if earlier != nil {
+		for _, earlier := range slices.Backward(recent) { // so that the oldest that has a receiver counts
 			shown.addRates(earlier.Nodes[i], v.taken.Sub(earlier.taken).Seconds())
 		}
 		v.Nodes = append(v.Nodes, shown)
@@ -168,6 +169,8 @@ func (n *nodeView) addRates(earlier nodeView, seconds float64) {
 	}
 	for i := range n.Receivers {
 		r := &n.Receivers[i]
-		r.Rate = float64(r.Sent-min(r.Sent, before[[2]string{r.Subscription, r.Name}])) / seconds
+		if sent, known := before[[2]string{r.Subscription, r.Name}]; known && sent <= r.Sent {
+			r.Rate = float64(r.Sent-sent) / seconds
+		}
 	}
 }
