@@ -42,7 +42,7 @@ func (l *Lab) wire(p *Plan) (err error) {
 			if within != (n.Within != "") {
 				continue
 			}
-			if err := l.addNode(n); err != nil {
+			if err := l.addNode(n, p.ManagementMTU); err != nil {
 				return p.blame(n.Node, err)
 			}
 		}
@@ -55,7 +55,7 @@ func (l *Lab) wire(p *Plan) (err error) {
 	return nil
 }
 
-func (l *Lab) addNode(n *Node) (err error) {
+func (l *Lab) addNode(n *Node, mtu int) (err error) {
 	if n.Within != "" {
 		n.place.ns = l.byName[n.Within].place.ns
 	} else if n.place.ns, err = l.network.addNamespace(); err != nil {
@@ -68,7 +68,7 @@ func (l *Lab) addNode(n *Node) (err error) {
 	case n.Addresses == nil:
 		return nil
 	}
-	return l.network.connect(n.place, topologies.End{LinuxName: "eth0", Addresses: n.Addresses}, l.network.management, topologies.End{}, 0)
+	return l.network.connect(n.place, topologies.End{LinuxName: "eth0", Addresses: n.Addresses}, l.network.management, topologies.End{}, mtu)
 }
 
 func (l *Lab) addLink(link topologies.Link) (err error) {
@@ -113,7 +113,7 @@ func (p *place) addBridge(name string, addresses []netip.Prefix) error {
 		return err
 	}
 	// Else it would take the lowest address of its ports, and change it as they come.
-	err := errors.Join(p.ns.LinkSetHardwareAddr(bridge, []byte{2, 0, 0, 0, 0, 1}), p.raise(bridge, topologies.End{Addresses: addresses}))
+	err := errors.Join(p.ns.LinkSetHardwareAddr(bridge, []byte("\x02push\x00")), p.raise(bridge, topologies.End{Addresses: addresses}))
 	p.bridge = bridge
 	return err
 }

@@ -149,6 +149,7 @@ func TestALabInTheForegroundEndsWithItsProcess(t *testing.T) {
 func TestWrongCallsOnLabsSayWhatWouldWork(t *testing.T) {
 	d := newDesk(t)
 	d.write("bad.clab.yml", "name: bad\ntopology:\n  nodes:\n    r1: {image: pushlab, cmd: device --config /r1.xml}")
+	d.write("typo.yml", "{name: typo, topology: {nodes: {c: {image: pushlab, cmd: receive --lisen 1}}}}")
 	d.write("sly.yml", "name: sly\ntopology:\n  nodes:\n    r1: {image: pushlab, cmd: device --journal /j.jsonl, binds: [.bashrc:/j.jsonl]}")
 	wantIn(t, d.sh("pushlab exec r1 -- true").ends(2), "no lab is up")
 	d.up("demo")
@@ -156,6 +157,7 @@ func TestWrongCallsOnLabsSayWhatWouldWork(t *testing.T) {
 	for script, says := range map[string]string{
 		"pushlab up -d":                          "bad.clab.yml:4: node r1: /r1.xml is in none of the node's binds",
 		"pushlab up -d sly.yml":                  "the journal .bashrc must be a plain file",
+		"pushlab up -d typo.yml":                 "typo.yml:1: node c: receive: unknown flag: --lisen",
 		"pushlab up frist":                       `did you mean "first"`,
 		"pushlab down":                           "several labs are up (demo, first)",
 		"pushlab link r2:eth9 down":              `r2 has no interface "eth9" (interfaces: eth0, eth1)`,
@@ -169,6 +171,8 @@ func TestWrongCallsOnLabsSayWhatWouldWork(t *testing.T) {
 		wantIn(t, d.sh(script).ends(2), says)
 	}
 	wantNotIn(t, d.ok("pushlab ls"), "bad")
+	wantIn(t, d.ok("pushlab link r2:eth1 down; pushlab link clab-demo-collector:eth2 up"), "other end is down")
+	wantIn(t, d.sh("pushlab down first; pushlab down").ends(2), "the lab of this folder is not up; if you mean demo")
 }
 
 func TestALinkInAVRFCanBeCapturedCutAndJudged(t *testing.T) {

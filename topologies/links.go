@@ -2,6 +2,7 @@ package topologies
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -23,11 +24,16 @@ var (
 	outwardTypes = []string{"mgmt-net", "dummy", "host", "macvlan", "vxlan", "vxlan-stitch"}
 )
 
-func (r *reader) readLink(n yamlfile.Node) {
-	link := Link{MTU: cmp.Or(n.Get("mtu").Count(0), defaultMTU)}
-	if link.MTU < 68 || link.MTU > 65535 {
-		n.Get("mtu").Fail("an MTU is between 68 and 65535")
+func readMTU(n yamlfile.Node, otherwise int) int {
+	mtu := n.Count(0)
+	if mtu != 0 && (mtu < 68 || mtu > 65535) {
+		n.Fail("an MTU is between 68 and 65535")
 	}
+	return cmp.Or(mtu, otherwise)
+}
+
+func (r *reader) readLink(n yamlfile.Node) {
+	link := Link{MTU: readMTU(n.Get("mtu"), defaultMTU)}
 	kind, given := cmp.Or(n.Get("type").Text(), "veth"), n.Get("endpoints").List()
 	switch {
 	case slices.Contains(outwardTypes, kind):
@@ -42,6 +48,7 @@ func (r *reader) readLink(n yamlfile.Node) {
 		link.Ends = [2]End{readEnd(given[0], n, 0), readEnd(given[1], n, 1)}
 	}
 	title := fmt.Sprintf("link %s <-> %s", link.Ends[0], strings.TrimSuffix(link.Ends[1].String(), ":"))
+	r.checkAddresses(link, n, title)
 	for i := range link.Ends {
 		end := &link.Ends[i]
 		if outward := end.Node == kind && i == 1 || r.nodes[end.Node] == nil && slices.Contains(outwardTypes, end.Node); !outward {
@@ -63,11 +70,38 @@ func (r *reader) readLink(n yamlfile.Node) {
 	}
 }
 
+func (r *reader) checkAddresses(link Link, n yamlfile.Node, title string) {
+	const leastForIPv6 = 1280
+	for i, end := range link.Ends {
+		for _, a := range end.Addresses {
+			switch {
+			case a.Addr().Is6() && link.MTU < leastForIPv6:
+				n.Fail("%s: IPv6 needs an MTU of at least %d", title, leastForIPv6)
+			case i == 0 && slices.Contains(link.Ends[1].Addresses, a):
+				r.warn(n, "", "%s has the address %s at both ends", title, a.Addr())
+			case slices.ContainsFunc(r.Management, func(own netip.Prefix) bool { return a.Bits() >= own.Bits() && a.Contains(own.Addr()) }):
+				r.warn(n, "", "%s: %s hides the management network's own address from the node; choose another subnet for one of them", title, a.Masked())
+			}
+		}
+	}
+}
+
+func parseMAC(text string) (net.HardwareAddr, error) {
+	mac, err := net.ParseMAC(text)
+	if err == nil && (len(mac) != 6 || mac[0]&1 != 0 || slices.Max(mac) == 0) {
+		err = errors.New("no interface can have it")
+	}
+	return mac, err
+}
+
 // readEnd reads the i-th endpoint of a link, in the brief or the extended form.
 func readEnd(n, link yamlfile.Node, i int) (end End) {
 	if n.IsMap() {
 		end.Node, end.Interface = n.Get("node").Text(), n.Get("interface").Text()
-		end.MAC = yamlfile.As(n.Get("mac"), nil, "a MAC address", net.ParseMAC)
+		end.MAC = yamlfile.As(n.Get("mac"), nil, "a unicast MAC address", parseMAC)
+		if end.Node == "" {
+			n.Fail(`an endpoint is "NODE:INTERFACE", with no space after the colon, or has the keys node and interface`)
+		}
 	} else {
 		end.Node, end.Interface, _ = strings.Cut(n.Text(), ":")
 	}

@@ -38,6 +38,7 @@ func (r *reader) assignAddresses() {
 			r.warn(network, "", "a further management network is not applied: its nodes get addresses on the first")
 		}
 	}
+	r.ManagementMTU = readMTU(mgmt.Get("mtu"), 0)
 	nodes, settings := r.managed()
 	for _, family := range families {
 		parse := func(n yamlfile.Node) netip.Addr {

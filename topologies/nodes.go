@@ -98,6 +98,7 @@ func (r *reader) readNode(name string, l layers) Node {
 		r.readPorts(&n, l.get("ports"))
 	}
 	r.warnOfSettings(&n, l)
+	r.warnOfValues(&n, l)
 	return n
 }
 
@@ -168,8 +169,10 @@ func (r *reader) readPorts(n *Node, list yamlfile.Node) {
 		outer, badOuter := strconv.ParseUint(parts[max(0, len(parts)-2)], 10, 16)
 		if len(parts) < 2 || badInner != nil || badOuter != nil {
 			r.warn(item, n.Name, "the port %q is not forwarded: only HOST-PORT:TCP-PORT is", item.Text())
+		} else if other := r.ports[uint16(outer)]; other != "" && outer != 0 {
+			item.Fail("node %s: the host's port %d is forwarded to %s already", n.Name, outer, other)
 		} else {
-			n.Ports[uint16(inner)] = uint16(outer)
+			n.Ports[uint16(inner)], r.ports[uint16(outer)] = uint16(outer), n.Name
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"text/template"
 
@@ -148,4 +149,14 @@ func withGit(name, dir string) string {
 		break
 	}
 	return strings.NewReplacer("__gitBranch__", branch, "__gitHash__", hash).Replace(name)
+}
+
+// withLine adds to an error the line that it names, where that is in no file to look up.
+func withLine(err error, name string, text []byte, rendered bool) error {
+	digits, _, _ := strings.Cut(strings.TrimPrefix(err.Error(), name+":"), ":")
+	number, _ := strconv.Atoi(digits) // an error may name none
+	if lines := strings.Split(string(text), "\n"); rendered && number > 0 && number <= len(lines) {
+		return fmt.Errorf("%w\nThat line is: %s", err, strings.TrimSpace(lines[number-1]))
+	}
+	return err
 }

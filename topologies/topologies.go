@@ -20,8 +20,10 @@ type Topology struct {
 	File, Name string
 	// Management holds the lab's own addresses on the network of each node's eth0: an IPv4 one, and perhaps an IPv6 one.
 	Management []netip.Prefix
-	Nodes      []Node
-	Links      []Link
+	// ManagementMTU is 0 for the kernel's default.
+	ManagementMTU int
+	Nodes         []Node
+	Links         []Link
 	// Warnings say what the file asks for that a lab of namespaces does not apply.
 	Warnings []string
 }
@@ -115,12 +117,13 @@ type reader struct {
 	root, section yamlfile.Node
 	nodes         map[string]*Node
 	used          map[[2]string]string // by namespace and Linux name
+	ports         map[uint16]string    // the node that has each of the host's
 	remarks       []*remark
 }
 
 // Read reads the topology file at a path, which lies in dir. It may be a template, and may use
 // environment variables. A template's variables come from the files at the paths vars, or else from
-// NAME_vars.yaml beside it. Errors give file, line and cause.
+// one beside it, such as lab.clab_vars.yaml. Errors give file, line and cause.
 func Read(dir fs.FS, path string, vars ...string) (*Topology, error) {
 	text, rendered, err := render(dir, path, vars)
 	if err != nil {
@@ -132,9 +135,9 @@ func Read(dir fs.FS, path string, vars ...string) (*Topology, error) {
 	}
 	file, err := yamlfile.Parse(name, text)
 	if err != nil {
-		return nil, err
+		return nil, withLine(err, name, text, rendered)
 	}
-	r := &reader{Topology: &Topology{File: name}, root: file.Root, nodes: map[string]*Node{}, used: map[[2]string]string{}}
+	r := &reader{Topology: &Topology{File: name}, root: file.Root, nodes: map[string]*Node{}, used: map[[2]string]string{}, ports: map[uint16]string{}}
 	r.Name = withGit(r.root.Get("name").Text(), filepath.Dir(path))
 	if !isName(r.Name) {
 		r.root.Get("name").Fail("the lab needs a name, with no space or slash in it")
@@ -146,7 +149,7 @@ func Read(dir fs.FS, path string, vars ...string) (*Topology, error) {
 		r.readLink(n)
 	}
 	if err := file.Err(); err != nil {
-		return nil, err
+		return nil, withLine(err, name, text, rendered)
 	}
 	for _, remark := range r.remarks {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("%s:%s", name, remark))

@@ -118,6 +118,19 @@ topology:
 	}
 }
 
+func TestWhatIsLegalButHardlyMeantGetsAWarning(t *testing.T) {
+	for change, want := range map[[2]string]string{
+		{`["", 192.0.2.2/30]`, "[192.0.2.2/30, 192.0.2.2/30]"}:   "at both ends",
+		{"192.0.2.2/30", "198.18.0.2/30"}:                        "hides the management network",
+		{"--name 'r 1'", "--state=/elsewhere"}:                   "--state /elsewhere is not kept",
+		{"{mgmt-ipv4", "{image: '${UNSET_FOR_SURE}', mgmt-ipv4"}: "is not set",
+	} {
+		if got := fmt.Sprint(testenv.Must(read(strings.Replace(sample, change[0], change[1], 1)))(t).Warnings); !strings.Contains(got, want) {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+}
+
 func TestTemplatesAndVariablesAreFilledIn(t *testing.T) {
 	t.Setenv("LAB", "set")
 	lab := testenv.Must(read(`name: ${LAB}-${UNSET_FOR_SURE:=x}-{{ conv.Join (strings.Split "." .site.name) "" }}
@@ -141,18 +154,23 @@ func TestTheNameCanComeFromGit(t *testing.T) {
 
 func TestAMistakeSaysWhereWhatAndWhatWouldWork(t *testing.T) {
 	for change, want := range map[[2]string]string{
-		{`"r2:eth1"`, `"r3:eth1"`}:            `lab.clab.yml:12: link r1:eth1 <-> r3:eth1: no node "r3" (nodes: r1, r2)`,
-		{`"r2:eth1"`, `"r1:eth1"`}:            "r1:eth1 is on another link already",
-		{`"r2:eth1"`, `"r2:eth0"`}:            "r2:eth0 is the management interface",
-		{"198.18.0.11", "192.0.2.1"}:          "lab.clab.yml:10: 192.0.2.1 is not in the management subnet",
-		{"links:", "lniks:"}:                  `lab.clab.yml:11: there is no setting "lniks"`,
-		{"    r2:", "    r1:"}:                `"r1" is given twice`,
-		{"    r2:", "    ../r2:"}:             `lab.clab.yml:10: the node name "../r2"`,
-		{"name: lab", "name: .."}:             "lab.clab.yml:1: the lab needs a name",
-		{"  nodes:", "\tnodes:"}:              "this file has tabs",
-		{"name: lab", "name: {{ .a }}"}:       "would be in lab.clab_vars.yaml",
-		{"name: lab", "name: {{ idiv 1 0 }}"}: "division by 0",
-		{"name: lab", "name: {{ seq 1e9 }}"}:  "counts to more than",
+		{`"r2:eth1"`, `"r3:eth1"`}:   `lab.clab.yml:12: link r1:eth1 <-> r3:eth1: no node "r3" (nodes: r1, r2)`,
+		{`"r2:eth1"`, `"r1:eth1"`}:   "r1:eth1 is on another link already",
+		{`"r2:eth1"`, `"r2:eth0"`}:   "r2:eth0 is the management interface",
+		{"198.18.0.11", "192.0.2.1"}: "lab.clab.yml:10: 192.0.2.1 is not in the management subnet",
+		{"links:", "lniks:"}:         `lab.clab.yml:11: there is no setting "lniks"`,
+		{"    r2:", "    r1:"}:       `"r1" is given twice`,
+		{"    r2:", "    ../r2:"}:    `lab.clab.yml:10: the node name "../r2"`,
+		{`"r2:eth1"`, "r2: eth1"}:    "no space after the colon",
+		{`"r2:eth1"`, "{node: r2, interface: a, mac: '01:00:00:00:00:01'}"}:       "not a unicast MAC",
+		{`ipv4: ["", 192.0.2.2/30]`, "ipv6: ['2001:db8::1/64']\n      mtu: 1000"}: "lab.clab.yml:12: link r1:eth1 <-> r2:eth1: IPv6 needs",
+		{"{kind: linux,", "{kind: linux, ports: ['8830:830'],"}:                   "port 8830 is forwarded to r1 already",
+		{"  links:", "{{- /* gone */}}\n  lniks:"}:                                "That line is: lniks:",
+		{"name: lab", "name: .."}:                                                 "lab.clab.yml:1: the lab needs a name",
+		{"  nodes:", "\tnodes:"}:                                                  "this file has tabs",
+		{"name: lab", "name: {{ .a }}"}:                                           "would be in lab.clab_vars.yaml",
+		{"name: lab", "name: {{ idiv 1 0 }}"}:                                     "division by 0",
+		{"name: lab", "name: {{ seq 1e9 }}"}:                                      "counts to more than",
 	} {
 		if _, err := read(strings.Replace(sample, change[0], change[1], 1)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/pushlab/pushlab/internal/spelling"
 	"github.com/pushlab/pushlab/internal/yamlfile"
@@ -95,3 +96,20 @@ func (r *reader) warnOfSettings(n *Node, l layers) {
 }
 
 var knownSettings = append(slices.Sorted(maps.Keys(unapplied)), quietSettings...)
+
+func (r *reader) warnOfValues(n *Node, l layers) {
+	for _, key := range []string{"kind", "image"} {
+		if v := l.get(key); strings.HasPrefix(v.Text(), "$") && n.Role == Host {
+			r.warn(v, n.Name, "the variable in %q is not set, so this is an empty host", v.Text())
+		}
+	}
+	for i, arg := range n.Command {
+		flag, path, joined := strings.Cut(arg, "=")
+		if !joined && i+1 < len(n.Command) {
+			path = n.Command[i+1]
+		}
+		if _, bound := n.Resolve(path); !bound && (flag == "--state" || flag == "--journal") {
+			r.warn(l.get("cmd"), n.Name, "%s %s is not kept: it is in none of the node's binds", flag, path)
+		}
+	}
+}

@@ -21,6 +21,7 @@ import (
 	"github.com/pushlab/pushlab/internal/printable"
 	"github.com/pushlab/pushlab/internal/yamlfile"
 	"github.com/pushlab/pushlab/labs"
+	"github.com/pushlab/pushlab/topologies"
 )
 
 func checkCommand() *cobra.Command {
@@ -87,7 +88,30 @@ func checkTopology(path string, vars []string) error {
 		return err
 	}
 	warn(plan)
-	return plan.Check()
+	return errors.Join(checkClients(plan), plan.Check())
+}
+
+// checkClients reads the flags of the nodes that run a command such as receive.
+func checkClients(plan *labs.Plan) error {
+	for _, n := range plan.Nodes {
+		if n.Role != topologies.Client {
+			continue
+		}
+		root := &cobra.Command{}
+		root.PersistentFlags().Bool("verbose", false, "")
+		root.AddCommand(clientCommands()...)
+		c, args, err := root.Find(n.Command)
+		if err == nil {
+			err = c.ParseFlags(args)
+		}
+		if err == nil {
+			err = c.ValidateArgs(c.Flags().Args())
+		}
+		if err != nil {
+			return fmt.Errorf("%s:%d: node %s: %s: %w", plan.File, n.Line, n.Name, n.Command[0], err)
+		}
+	}
+	return nil
 }
 
 func addVars(c *cobra.Command) *[]string {

@@ -48,12 +48,12 @@ func gradeCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return printResults(results, format.value)
+		return printResults(all.Lab, results, format.value)
 	}
 	return c
 }
 
-func printResults(results []grade.Result, format string) (err error) {
+func printResults(lab string, results []grade.Result, format string) (err error) {
 	var text strings.Builder
 	done := 0
 	for i, r := range results {
@@ -67,7 +67,7 @@ func printResults(results []grade.Result, format string) (err error) {
 	if format == "json" {
 		err = printJSON(results)
 	} else {
-		_, err = fmt.Printf("%s\n%d of %d tasks are done.\n", printable.Lines(text.String()), done, len(results))
+		_, err = fmt.Printf("%s\n%d of %d tasks of the lab %s are done.\n", printable.Lines(text.String()), done, len(results), lab)
 	}
 	if err == nil && done < len(results) {
 		return &exit{status: failed}

@@ -56,7 +56,13 @@ func linkCommand() *cobra.Command {
 		switch verb := args[1]; {
 		case !strings.Contains(args[0], ":"):
 		case len(args) == 2 && (verb == "up" || verb == "down"):
-			change = func(n *wire.Node, names []string) error { return n.Set(names[0], verb == "up") }
+			change = func(n *wire.Node, names []string) error {
+				err := n.Set(names[0], verb == "up")
+				if err == nil && verb == "up" && !n.Carries(names[0]) {
+					fmt.Fprintln(os.Stderr, args[0], "is up, but the link's other end is down; set that up too")
+				}
+				return err
+			}
 		case len(args) == 3 && verb == "rate":
 			bits, err := parseRate(args[2])
 			if err != nil {

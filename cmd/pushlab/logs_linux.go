@@ -24,12 +24,17 @@ func logsCommand() *cobra.Command {
 		if err != nil {
 			return bad(err)
 		}
+		if lab.Topology == "" && lab.State == running.Up {
+			return badf("a fleet logs to its own standard error")
+		}
 		if n, err := lab.Node(node); err != nil && node != "" {
 			return bad(err)
 		} else if n != nil && n.Role == "device" {
 			node, mark = "", " device="+n.Name+" "
 		} else if n != nil && (n.Role == "host" || n.Role == "bridge") {
 			return badf("the %s %s runs nothing, and so has no log", n.Role, n.Name)
+		} else if n != nil {
+			node = n.Name
 		}
 		file, err := os.Open(lab.Log(node))
 		if err != nil {

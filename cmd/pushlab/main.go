@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -69,8 +70,7 @@ func run() int {
 	cobra.EnableCommandSorting = false
 	addGroup(root, "Labs:", append([]*cobra.Command{demoCommand()}, labCommands()...)...)
 	addGroup(root, "Making labs:", labsCommand(), initCommand(), generateCommand(), imageCommand(), checkCommand(), scenarioCommand())
-	addGroup(root, "Devices and their clients:", deviceCommand(), subscribeCommand(), receiveCommand(), getCommand(), editCommand(), rpcCommand(),
-		emitCommand(), setCommand(), faultCommand(), verifyCommand(), healthCommand())
+	addGroup(root, "Devices and their clients:", slices.Concat([]*cobra.Command{deviceCommand()}, clientCommands(), []*cobra.Command{verifyCommand(), healthCommand()})...)
 	root.AddCommand(doctorCommand(), versionCommand())
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {
@@ -88,6 +88,10 @@ func run() int {
 		fmt.Fprintln(os.Stderr, "pushlab:", printable.Lines(err.Error()))
 	}
 	return status
+}
+
+func clientCommands() []*cobra.Command {
+	return []*cobra.Command{subscribeCommand(), receiveCommand(), getCommand(), editCommand(), rpcCommand(), emitCommand(), setCommand(), faultCommand()}
 }
 
 func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {

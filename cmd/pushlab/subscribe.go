@@ -71,6 +71,8 @@ func subscribeCommand() *cobra.Command {
 func (f *subscribeFlags) checkTarget(given func(flag string) bool) error {
 	const centisecond = 10 * time.Millisecond
 	switch push := given("period") || f.onChange; {
+	case given("replay") && f.replay == "":
+		return errors.New("--replay is empty; give a time, or a span such as 10m")
 	case given("period") && f.onChange:
 		return errors.New("choose --period or --on-change")
 	case !push && given("datastore"):

@@ -30,6 +30,7 @@ func loadPlan(name string, vars []string) (*labs.Plan, error) {
 	plan, err := labs.Load(name, vars...)
 	if err == nil && !netns.Isolated() {
 		warn(plan)
+		err = checkClients(plan)
 	}
 	return plan, bad(err)
 }
@@ -90,7 +91,7 @@ func printNodes(lab *running.Lab, format string) error {
 		case "host", "bridge":
 			try = "pushlab exec " + shellWord(n.Name)
 		}
-		if n.Role == "device" && n.Forwarded == "" { // in a fleet
+		if n.Role == "device" && n.Forwarded == "" && os.Getenv(inventory.Variable) == "" { // in a fleet
 			try = "pushlab exec host -- " + try
 		}
 		if n.StandsInFor != "" {
@@ -116,11 +117,11 @@ func lsCommand() *cobra.Command {
 	format := addChoice(c, "format", "the list, as", "table", "json")
 	c.RunE = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			lab, err := usableLab(args[0], "")
+			all, _, err := findLab(args[0], "")
 			if err != nil {
 				return err
 			}
-			return printNodes(lab, format.value)
+			return printNodes(&running.Lab{Inventory: *all, State: running.Up}, format.value)
 		}
 		all, err := running.List()
 		if err != nil {

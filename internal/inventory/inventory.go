@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/pushlab/pushlab/internal/spelling"
@@ -70,13 +71,14 @@ func Inside() (*Inventory, error) {
 	return nil, nil
 }
 
-// Node finds a node by its name.
+// Node finds a node by its name or an alias.
 func (all *Inventory) Node(name string) (*Node, error) {
 	var names []string
 	for i, n := range all.Nodes {
-		if names = append(names, n.Name); n.Name == name && n.Namespace == "" {
+		named := n.Name == name || slices.Contains(n.Aliases, name)
+		if names = append(names, n.Name); named && n.Namespace == "" {
 			return nil, fmt.Errorf("the device %s has failed; its fleet has logged why", name)
-		} else if n.Name == name {
+		} else if named {
 			return &all.Nodes[i], nil
 		}
 	}

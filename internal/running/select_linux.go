@@ -3,6 +3,7 @@ package running
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -45,6 +46,10 @@ func Select(name, node string) (*Lab, error) {
 	narrow(func(l *Lab) bool { return l.State != Dead })
 	if narrow(func(l *Lab) bool { return filepath.Dir(l.Topology) == here }); len(labs) > 1 {
 		return nil, fmt.Errorf("several labs are up (%s); name one as --help says, or in $PUSHLAB_LAB", spelling.Listing(names()))
+	}
+	// In one lab's folder, a second "down" must not end another.
+	if files, _ := fs.Glob(os.DirFS("."), "*.clab.*"); name == "" && node == "" && files != nil && filepath.Dir(labs[0].Topology) != here {
+		return nil, fmt.Errorf("the lab of this folder is not up; if you mean %s, name it", labs[0].Lab)
 	}
 	return labs[0], nil
 }

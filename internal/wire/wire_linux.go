@@ -73,6 +73,16 @@ func (n *Node) Up(name string) bool {
 	return err == nil && p.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
 }
 
+// Carries is Up, but looks again.
+func (n *Node) Carries(name string) bool {
+	if p, err := n.port(name); err == nil {
+		if p.Link, err = p.ns.LinkByName(name); err == nil {
+			n.ports[name] = p
+		}
+	}
+	return n.Up(name)
+}
+
 // Set sets a link up or down. Its other end gains or loses its carrier.
 func (n *Node) Set(name string, up bool) error {
 	p, err := n.port(name)

@@ -14,4 +14,5 @@ tasks:
   - task: Raise an event that passes the XPath filter.
     hint: While that subscription runs, use pushlab emit with --stream syslog and the severity error.
     device: r1
+    logged: /pushlab-events:syslog-message[enum-value(severity) <= 3]
     state: /subscriptions/subscription[contains(stream-xpath-filter, 'severity')][not(stop-time)][receivers/receiver/sent-event-records > 0]

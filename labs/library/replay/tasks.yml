@@ -13,6 +13,7 @@ tasks:
     logged: /pushlab-events:link-state-change[name = 'eth1'][oper-status = 'down']
     state: /interfaces/interface[name = 'eth1'][oper-status = 'up']
   - task: Replay from the collector, over that link.
-    hint: In pushlab exec collector, subscribe to 192.0.2.1 with --replay, and leave it running.
+    hint: After the outage, in pushlab exec collector, subscribe to 192.0.2.1 with --replay, and leave it running.
     device: r1
+    logged: /pushlab-events:link-state-change[name = 'eth1'][oper-status = 'down']
     state: /subscriptions/subscription[replay-start-time]/receivers/receiver[connection/remote-address = '192.0.2.2'][sent-event-records > 0]
