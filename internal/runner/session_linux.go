@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/pushlab/pushlab/internal/inventory"
 	"github.com/pushlab/pushlab/internal/process"
@@ -110,6 +112,7 @@ func (s *session) takeInventory() {
 
 // startClients starts the nodes that run a command such as receive, and waits until each receiver listens.
 func (s *session) startClients(output func(node string) (io.Writer, error), failed func(error)) error {
+	receivers := false
 	for i, n := range s.lab.Nodes {
 		if n.Role != topologies.Client {
 			continue
@@ -137,9 +140,25 @@ func (s *session) startClients(output func(node string) (io.Writer, error), fail
 			case <-remarks.said:
 			case <-ended:
 			}
+			receivers = true
 		}
 	}
+	if receivers {
+		s.awaitCalls()
+	}
 	return nil
+}
+
+// awaitCalls gives the devices that called before a receiver listened a moment to call again. Some may be calling nobody.
+func (s *session) awaitCalls() {
+	until := time.Now().Add(2 * time.Second)
+	for _, n := range s.lab.Nodes {
+		for ; n.Device != nil && time.Now().Before(until); time.Sleep(10 * time.Millisecond) {
+			if state, _ := n.Device.StateXML("/subscriptions//state-reason"); !bytes.Contains(state, []byte("connection refused")) {
+				break
+			}
+		}
+	}
 }
 
 // lastWords keeps the last that a process has said, and tells of the first.
