@@ -151,10 +151,11 @@ func (s *session) startClients(output func(node string) (io.Writer, error), fail
 
 // awaitCalls gives the devices that called before a receiver listened a moment to call again. Some may be calling nobody.
 func (s *session) awaitCalls() {
+	const calling = "/subscriptions//state[. = 'connecting'][not(../state-reason) or contains(../state-reason, 'refused')]"
 	until := time.Now().Add(2 * time.Second)
 	for _, n := range s.lab.Nodes {
 		for ; n.Device != nil && time.Now().Before(until); time.Sleep(10 * time.Millisecond) {
-			if state, _ := n.Device.StateXML("/subscriptions//state-reason"); !bytes.Contains(state, []byte("connection refused")) {
+			if state, _ := n.Device.StateXML(calling); !bytes.Contains(state, []byte("connecting")) {
 				break
 			}
 		}
