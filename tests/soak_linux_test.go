@@ -45,7 +45,7 @@ var numbered = regexp.MustCompile(`message[=>]n(\d+)`)
 func (c *continuity) hear(message string, counts *tally) error {
 	match := numbered.FindStringSubmatch(message)
 	if match == nil {
-		c.announced = c.announced || strings.Contains(message, "subscription-resumed") || strings.Contains(message, "subscription-started")
+		c.announced = c.announced || strings.Contains(message, "subscription-resumed")
 		return nil
 	}
 	n, _ := strconv.Atoi(match[1]) // they are digits
@@ -140,6 +140,29 @@ func (s *soak) churn(span time.Duration) {
 	tasks.Wait()
 }
 
+// checkCallsHome lets each announcement excuse one gap. The collector prints all connections as one, and
+// the last events of a connection that a flap has ended may arrive behind the first of the next.
+func (s *soak) checkCallsHome() {
+	seen, announced := map[int]bool{}, 0
+	for line := range strings.Lines(s.ok("pushlab logs collector")) {
+		match := numbered.FindStringSubmatch(line)
+		if match == nil {
+			announced += strings.Count(line, "subscription-started") + strings.Count(line, "subscription-resumed")
+			continue
+		}
+		n, _ := strconv.Atoi(match[1]) // they are digits
+		if !seen[n-1] {
+			s.gaps.Add(1)
+			announced--
+		}
+		if seen[n] || announced < 0 {
+			s.t.Fatalf("event %d came twice, or after a gap without a word", n)
+		}
+		seen[n] = true
+	}
+	want(s.t, len(seen) > 0 && s.gaps.Load() > 1, true)
+}
+
 // vitals returns the least of each figure over some seconds: the page takes its own looks, and garbage comes and goes.
 func (s *soak) vitals(url string) map[string]float64 {
 	least := map[string]float64{}
@@ -175,14 +198,11 @@ func BenchmarkSoak(b *testing.B) {
 		early := s.vitals(url)
 		s.churn(8 * minute)
 		late := s.vitals(url)
-		var calledHome continuity
-		for line := range strings.Lines(s.ok("pushlab logs collector")) {
-			testenv.Check(b, calledHome.hear(line, &s.tally))
-		}
-		want(b, calledHome.last > 0 && s.gaps.Load() > 0, true)
+		b.Logf("after two minutes: %v\nat the end: %v", early, late)
+		s.checkCallsHome()
 		wantNotIn(b, s.ok("pushlab logs; pushlab down"), "level=ERROR")
 		for name, slack := range map[string]float64{"goroutines": 1.05, "descriptors": 1.05, "threads": 1.5, "heap": 1.25, "resident": 1.25} {
-			if b.Logf("%s: %.0f, and then %.0f", name, early[name], late[name]); !testing.Short() && late[name] > slack*early[name] {
+			if !testing.Short() && late[name] > slack*early[name] {
 				b.Errorf("%s grew", name)
 			}
 		}

@@ -130,7 +130,7 @@ func (s *Schema) ParseAs(t *Type, leaf *Node, in Lexical) (Value, error) {
 	case Union:
 		return s.parseUnion(t, leaf, in)
 	}
-	if _, json := jsonForms[in.Form]; json && in.Form != t.JSONForm() {
+	if in.Form >= JSONString && in.Form <= JSONEmpty && in.Form != t.JSONForm() {
 		return Value{}, fmt.Errorf("in JSON, a value of type %s is written as %s (RFC 7951, 6)", t.Builtin, jsonForms[t.JSONForm()])
 	}
 	v := Value{Text: in.Text, Type: t}
