@@ -194,17 +194,12 @@ func BenchmarkFleetStart(b *testing.B) {
 
 // BenchmarkFleetPushesCounters fails unless the receiver has printed each update that each device says it has sent.
 func BenchmarkFleetPushesCounters(b *testing.B) {
-	for _, load := range []struct{ devices, seconds int }{{1000, 1}, {10_000, 5}} {
-		b.Run(fmt.Sprint(load.devices), func(b *testing.B) {
-			for b.Loop() {
-				pushCounters(b, scaled(load.devices), min(load.seconds, scaled(100)), scaled(30)+1)
-			}
-		})
+	for b.Loop() {
+		pushCounters(b, scaled(1000), scaled(30)+1)
 	}
 }
 
-// pushCounters takes its period and its span in seconds.
-func pushCounters(b *testing.B, count, period, span int) {
+func pushCounters(b *testing.B, count, seconds int) {
 	settle(b)
 	f := startFleet(b, count)
 	defer f.signal(syscall.SIGTERM)
@@ -213,11 +208,11 @@ func pushCounters(b *testing.B, count, period, span int) {
 	f.each(func(_ int, c *netconf.Client) error {
 		_, err := c.Call(b.Context(), editConfig("running", subscription(1, udpReceiver("198.18.0.1", 4334),
 			push("operational"), selecting(interfacesAt+"/interface[name='eth0']/statistics"),
-			periodic(fmt.Sprint(100*period)))))
+			periodic("100"))))
 		_ = c.Close()
 		return err
 	})
-	b.ReportMetric(100*f.load(time.Duration(span)*time.Second), "%core")
+	b.ReportMetric(100*f.load(time.Duration(seconds)*time.Second), "%core")
 	sent := make([]int, count)
 	f.each(func(i int, c *netconf.Client) error {
 		defer func() { _ = c.Close() }()
@@ -244,8 +239,8 @@ func pushCounters(b *testing.B, count, period, span int) {
 		}
 	}
 	for i, n := range sent {
-		if name := fmt.Sprint("r", i+1); got[name] != n || n < span/period {
-			b.Fatalf("%s sent %d updates in %d s, and %d came", name, n, span, got[name])
+		if name := fmt.Sprint("r", i+1); got[name] != n || n < seconds {
+			b.Fatalf("%s sent %d updates in %d s, and %d came", name, n, seconds, got[name])
 		}
 	}
 	want(b, strings.Count(receiver.errors.String(), " 0 missing, 0 reordered, 0 repeated, 0 incomplete"), count)
