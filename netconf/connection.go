@@ -52,6 +52,11 @@ func (s *Server) newConnection(socket net.Conn) *connection {
 func (c *connection) serve(ctx context.Context) error {
 	b := &c.server.b
 	ctx, cancel := context.WithCancel(ctx)
+	c.idle = time.AfterFunc(b.LoginTimeout, func() {
+		c.timedOut.Store(true)
+		cancel()
+	})
+	defer c.idle.Stop() // last: a session that ends starts it again, and it would keep the connection in memory
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	defer cancel()
@@ -60,11 +65,6 @@ func (c *connection) serve(ctx context.Context) error {
 		<-ctx.Done()
 		_ = c.socket.Close()
 	})
-	c.idle = time.AfterFunc(b.LoginTimeout, func() {
-		c.timedOut.Store(true)
-		cancel()
-	})
-	defer c.idle.Stop()
 
 	conn, channels, requests, err := ssh.NewServerConn(freezer{c.socket, ctx, &c.frozen}, b.Accounts.ServerConfig(b.HostKeys, c.home.user()))
 	if err != nil {
