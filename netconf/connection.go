@@ -129,7 +129,6 @@ func (c *connection) serveChannel(ctx context.Context, offer ssh.NewChannel, tas
 func closeChannel(channel ssh.Channel, status uint32) {
 	// The peer may be gone, and then there is nobody to tell.
 	_, _ = channel.SendRequest("exit-status", false, ssh.Marshal(struct{ Status uint32 }{status}))
-	_ = channel.CloseWrite()
 	_ = channel.Close()
 }
 

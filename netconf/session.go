@@ -71,6 +71,11 @@ func (s *session) run() {
 	defer s.cancel()
 	tasks.Go(func() {
 		<-s.ctx.Done()
+		// CloseWrite must not run beside a write. One that is stuck ends with the channel.
+		if s.writing.TryLock() {
+			_ = s.channel.CloseWrite() // the peer may be gone
+			s.writing.Unlock()
+		}
 		closeChannel(s.channel, 0)
 	})
 	if reason, err := s.greet(); err != nil {
@@ -101,6 +106,8 @@ func (s *session) run() {
 func (s *session) complain(err error) {
 	if !errors.Is(err, io.EOF) && s.ctx.Err() == nil {
 		s.Logger.Warn("ending a NETCONF session", "session", s.actor.Session, "peer", s.conn.flow.Remote, "cause", err)
+		s.writing.Lock()
+		defer s.writing.Unlock()
 		_, _ = fmt.Fprintf(s.channel.Stderr(), "pushlab: %v\n", err)
 	}
 }
@@ -109,7 +116,9 @@ func (s *session) complain(err error) {
 func (s *session) greet() (ending, error) {
 	timer := time.AfterFunc(s.LoginTimeout, s.cancel)
 	hello := appendHello(nil, s.Model.Library.Capabilities, s.actor.Session)
+	s.writing.Lock()
 	_, err := s.channel.Write(framing.Append(hello, false))
+	s.writing.Unlock()
 	if err == nil {
 		hello, err = s.reader.ReadHello()
 	}
